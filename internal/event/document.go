@@ -1,0 +1,94 @@
+package event
+
+import (
+	"bytes"
+	"encoding/hex"
+	"math"
+	"strconv"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/google/uuid"
+)
+
+// Document is an event as it is stored.
+type Document struct {
+	Tenant string
+	Source []byte
+	ID     ID
+}
+
+// Document encodes a normalized event.
+func (e *Event) Document() Document {
+	doc, _ := e.appendDocument(make([]byte, 0, len(e.Tenant)+e.Size()))
+	return doc
+}
+
+// Documents encodes normalized events into one shared allocation.
+func Documents(events []Event) []Document {
+	size := 0
+	for i := range events {
+		size += len(events[i].Tenant) + events[i].Size()
+	}
+	buf := make([]byte, 0, size)
+	docs := make([]Document, len(events))
+	for i := range events {
+		docs[i], buf = events[i].appendDocument(buf)
+	}
+	return docs
+}
+
+// appendDocument appends the canonical form: the tenant, a newline and the
+// source. The source is stored as it is hashed, so it is encoded only once.
+// These bytes decide the id of every stored event and must never change.
+func (e *Event) appendDocument(buf []byte) (Document, []byte) {
+	start := len(buf)
+	buf = append(append(buf, e.Tenant...), '\n')
+	sourceStart := len(buf)
+	buf = AppendString(append(buf, `{"applicationId":`...), e.ApplicationID)
+	buf = AppendString(append(buf, `,"correlationId":`...), e.CorrelationID)
+	buf = AppendString(append(buf, `,"eventCategoryId":`...), e.CategoryID)
+	buf = strconv.AppendInt(append(buf, `,"eventOrder":`...), e.Order, 10)
+	buf = AppendTime(append(buf, `,"eventTime":"`...), e.Time)
+	buf = AppendString(append(buf, `","eventTimeSource":`...), e.TimeSource)
+	buf = AppendString(append(buf, `,"eventTypeId":`...), e.TypeID)
+	buf = appendUUID(append(buf, `,"processId":"`...), e.ProcessID)
+	buf = strconv.AppendInt(append(buf, `","threadId":`...), e.ThreadID, 10)
+	buf = AppendString(append(buf, `,"userId":`...), e.UserID)
+	for i := range e.Params {
+		p := &e.Params[i]
+		buf = AppendString(append(buf, ','), p.Name)
+		buf = append(buf[:len(buf)-1], p.Type.Suffix()...)
+		buf = p.appendJSON(append(buf, `":`...))
+	}
+	buf = append(buf, '}')
+	return Document{Tenant: e.Tenant, ID: newID(e.Time, buf[start:]), Source: buf[sourceStart:len(buf):len(buf)]}, buf
+}
+
+// AppendString appends s as a JSON string with the fewest escapes (RFC 8785).
+func AppendString(buf []byte, s string) []byte {
+	// The only error is invalid UTF-8, which is then replaced as we want.
+	buf, _ = jsontext.AppendQuote(buf, s)
+	return buf
+}
+
+func appendUUID(buf []byte, id uuid.UUID) []byte {
+	for _, group := range [...][]byte{id[:4], id[4:6], id[6:8], id[8:10]} {
+		buf = append(hex.AppendEncode(buf, group), '-')
+	}
+	return hex.AppendEncode(buf, id[10:])
+}
+
+// appendReal writes the shortest digits that identify f. There is always a
+// point or an exponent, so that no reader takes it for an integer and drops
+// the sign of zero.
+func appendReal(buf []byte, f float64, bits int) []byte {
+	if size := math.Abs(f); size != 0 && (size < 1e-4 || size >= 1e16) {
+		return strconv.AppendFloat(buf, f, 'e', -1, bits)
+	}
+	start := len(buf)
+	buf = strconv.AppendFloat(buf, f, 'f', -1, bits)
+	if bytes.IndexByte(buf[start:], '.') < 0 {
+		buf = append(buf, ".0"...)
+	}
+	return buf
+}

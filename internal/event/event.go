@@ -1,0 +1,158 @@
+// Package event holds the one form of an audit event, the rules that every
+// event obeys, and the document and id that it is stored as.
+//
+// Errors from this package name fields but never quote their values, so they
+// are safe to log.
+package event
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/google/uuid"
+)
+
+const (
+	// MaxKeywordBytes is the longest term that Lucene indexes.
+	MaxKeywordBytes = 32766
+	// MaxParams is the most parameters that an event may have.
+	MaxParams = 1000
+	// Unknown stands in for a correlation id or time source that the sender lacks.
+	Unknown = "unknown"
+)
+
+// The names of the ten fixed fields in a document.
+const (
+	FieldApplication = "applicationId"
+	FieldCorrelation = "correlationId"
+	FieldCategory    = "eventCategoryId"
+	FieldOrder       = "eventOrder"
+	FieldTime        = "eventTime"
+	FieldTimeSource  = "eventTimeSource"
+	FieldType        = "eventTypeId"
+	FieldProcess     = "processId"
+	FieldThread      = "threadId"
+	FieldUser        = "userId"
+)
+
+// FixedFields gives the type of each fixed field.
+var FixedFields = map[string]Type{
+	FieldApplication: Keyword, FieldCorrelation: Keyword, FieldCategory: Keyword, FieldOrder: Long, FieldTime: Date,
+	FieldTimeSource: Keyword, FieldType: Keyword, FieldProcess: Keyword, FieldThread: Long, FieldUser: Keyword,
+}
+
+// Event is what every way in decodes to and every way out encodes from.
+type Event struct {
+	Tenant        string
+	ApplicationID string
+	TypeID        string
+	CategoryID    string
+	UserID        string
+	CorrelationID string
+	TimeSource    string
+	ProcessID     uuid.UUID
+	ThreadID      int64
+	Order         int64
+	Time          time.Time
+	Params        []Param
+}
+
+// Normalize checks e and brings it to its stored form: a lower-case tenant,
+// valid UTF-8, and parameters without nulls in the order of their fields.
+// A second call changes nothing.
+func (e *Event) Normalize() error {
+	tenant, err := NormalizeTenant(e.Tenant)
+	if err != nil {
+		return err
+	}
+	e.Tenant = tenant
+	for _, err := range [...]error{
+		normalizeFixed(FieldApplication, &e.ApplicationID),
+		normalizeFixed(FieldType, &e.TypeID),
+		normalizeFixed(FieldCategory, &e.CategoryID),
+		normalizeFixed(FieldUser, &e.UserID),
+		normalizeFixed(FieldCorrelation, &e.CorrelationID),
+		normalizeFixed(FieldTimeSource, &e.TimeSource),
+	} {
+		if err != nil {
+			return err
+		}
+	}
+	if e.ThreadID == 0 {
+		return errors.New("threadId is missing")
+	}
+	if e.Order < 0 {
+		return errors.New("eventOrder, the sequence number, is negative")
+	}
+	e.Time = e.Time.UTC()
+	if year := e.Time.Year(); year < 0 || year > 9999 {
+		return fmt.Errorf("eventTime %w", errYearRange)
+	}
+	return e.normalizeParams()
+}
+
+func normalizeFixed(field string, value *string) error {
+	*value = validUTF8(*value)
+	if *value == "" {
+		return fmt.Errorf("%s is missing", field)
+	}
+	if len(*value) > MaxKeywordBytes {
+		return fmt.Errorf("%s has %d bytes; the limit is %d", field, len(*value), MaxKeywordBytes)
+	}
+	return nil
+}
+
+// ErrTooManyParams refuses an event with more than MaxParams parameters.
+var ErrTooManyParams = fmt.Errorf("the event has more than %d parameters", MaxParams)
+
+func (e *Event) normalizeParams() error {
+	e.Params = slices.DeleteFunc(e.Params, func(p Param) bool { return p.Null })
+	if len(e.Params) > MaxParams {
+		return ErrTooManyParams
+	}
+	for i := range e.Params {
+		if err := e.Params[i].normalize(); err != nil {
+			return err
+		}
+	}
+	slices.SortFunc(e.Params, compareFields)
+	for i := 1; i < len(e.Params); i++ {
+		if p, before := &e.Params[i], &e.Params[i-1]; p.Type == before.Type && p.Name == before.Name {
+			return fmt.Errorf("field %q is repeated", p.Field())
+		}
+	}
+	return nil
+}
+
+// compareFields orders parameters by field name, mostly without building it.
+func compareFields(a, b Param) int {
+	shared := min(len(a.Name), len(b.Name))
+	if order := strings.Compare(a.Name[:shared], b.Name[:shared]); order != 0 {
+		return order
+	}
+	return strings.Compare(a.Name[shared:]+a.Type.Suffix(), b.Name[shared:]+b.Type.Suffix())
+}
+
+// validUTF8 replaces each invalid byte, as the JSON decoder does, so that the
+// route does not change the id. strings.ToValidUTF8 would merge runs of them.
+func validUTF8(s string) string {
+	if utf8.ValidString(s) {
+		return s
+	}
+	return strings.Map(func(r rune) rune { return r }, s)
+}
+
+// Size estimates the bytes of e's document.
+func (e *Event) Size() int {
+	const fixedSyntax, paramSyntax = 270, 28
+	size := fixedSyntax + len(e.ApplicationID) + len(e.TypeID) + len(e.CategoryID) +
+		len(e.UserID) + len(e.CorrelationID) + len(e.TimeSource)
+	for i := range e.Params {
+		size += paramSyntax + len(e.Params[i].Name) + len(e.Params[i].Text)
+	}
+	return size
+}

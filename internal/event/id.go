@@ -1,0 +1,89 @@
+package event
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+const idTimeBytes = 6
+
+// ID is a document's _id: six bytes of its time, which keep the engine's id
+// lookups local, and 21 bytes of the SHA-256 of its canonical form.
+type ID [27]byte
+
+func newID(eventTime time.Time, canonical []byte) ID {
+	var id ID
+	binary.BigEndian.PutUint64(id[:], uint64(max(eventTime.UnixMilli(), 0))<<16)
+	sum := sha256.Sum256(canonical)
+	copy(id[idTimeBytes:], sum[:])
+	return id
+}
+
+// ParseID reads an id. It fails on those that an engine made up.
+func ParseID(text string) (ID, bool) {
+	var id ID
+	if len(text) != base64.RawURLEncoding.EncodedLen(len(id)) {
+		return id, false
+	}
+	n, err := base64.RawURLEncoding.Decode(id[:], []byte(text))
+	return id, err == nil && n == len(id)
+}
+
+// Append appends the id as base64url.
+func (id ID) Append(buf []byte) []byte { return base64.RawURLEncoding.AppendEncode(buf, id[:]) }
+
+func (id ID) String() string { return string(id.Append(nil)) }
+
+// Time is the event's time to the millisecond, or 1970 for an earlier one.
+func (id ID) Time() time.Time {
+	return time.UnixMilli(int64(binary.BigEndian.Uint64(id[:]) >> 16)).UTC()
+}
+
+// Intact reports whether the id is the one that the tenant and source give.
+// Member order, spacing and the spelling of strings and reals do not matter.
+func (d *Document) Intact() bool {
+	prefix := append(make([]byte, 0, len(d.Tenant)+1+len(d.Source)), d.Tenant+"\n"...)
+	if newID(d.ID.Time(), append(prefix, d.Source...)) == d.ID {
+		// The hash does not cover the id's own time, so compare that with the source's.
+		return d.ID.Time().UnixMilli() == max(sourceTime(d.Source).UnixMilli(), 0)
+	}
+	members, err := splitMembers(d.Source)
+	if err != nil {
+		return false
+	}
+	return newID(sourceTime(d.Source), appendCanonical(prefix, members)) == d.ID
+}
+
+func appendCanonical(buf []byte, members []member) []byte {
+	rank := func(m member) int {
+		if _, fixed := FixedFields[m.name]; fixed {
+			return 0
+		}
+		return 1
+	}
+	slices.SortFunc(members, func(a, b member) int {
+		if order := rank(a) - rank(b); order != 0 {
+			return order
+		}
+		return strings.Compare(a.name, b.name)
+	})
+	separator := byte('{')
+	for _, m := range members {
+		buf = append(AppendString(append(buf, separator), m.name), ':')
+		separator = ','
+		if m.kind == jsontext.KindString {
+			buf = AppendString(buf, m.text)
+		} else if p, ok := m.param(); ok && p.Type.IsReal() {
+			buf = p.appendJSON(buf)
+		} else {
+			buf = append(buf, m.text...)
+		}
+	}
+	return append(buf, '}')
+}

@@ -1,0 +1,62 @@
+package event
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// LineStart opens every line, and cannot occur inside one.
+const LineStart = `{"v":`
+
+const lineVersion = 1
+
+// ErrLineVersion marks a line that a later release wrote.
+var ErrLineVersion = errors.New("the line has a format version that this release does not know")
+
+// Line is a document in a file: the format of the file destination and the spool.
+type Line struct {
+	Document
+	// HeldAt is when the spool took the document. It is zero elsewhere.
+	HeldAt time.Time
+}
+
+// Append appends the line and its newline.
+func (l *Line) Append(buf []byte) []byte {
+	buf = strconv.AppendInt(append(buf, LineStart...), lineVersion, 10)
+	buf = AppendString(append(buf, `,"tenant":`...), l.Tenant)
+	if !l.HeldAt.IsZero() {
+		buf = strconv.AppendInt(append(buf, `,"heldAt":`...), l.HeldAt.UnixMilli(), 10)
+	}
+	buf = l.ID.Append(append(buf, `,"_id":"`...))
+	buf = append(append(buf, `","_source":`...), l.Source...)
+	return append(buf, "}\n"...)
+}
+
+// ParseLine reads one line. It does not check that the document is Intact.
+func ParseLine(data []byte) (Line, error) {
+	var fields struct {
+		Version int            `json:"v"`
+		Tenant  string         `json:"tenant"`
+		HeldAt  int64          `json:"heldAt"`
+		ID      string         `json:"_id"`
+		Source  jsontext.Value `json:"_source"`
+	}
+	err := json.Unmarshal(data, &fields, LenientJSON...)
+	if fields.Version > lineVersion {
+		return Line{}, fmt.Errorf("%w: %d", ErrLineVersion, fields.Version)
+	}
+	id, ok := ParseID(fields.ID)
+	if err != nil || !ok || fields.Version != lineVersion || fields.Tenant == "" || fields.Source.Kind() != jsontext.KindBeginObject {
+		return Line{}, errors.New("the line is cut short or damaged")
+	}
+	line := Line{Document: Document{Tenant: fields.Tenant, ID: id, Source: fields.Source}}
+	if fields.HeldAt != 0 {
+		line.HeldAt = time.UnixMilli(fields.HeldAt)
+	}
+	return line, nil
+}

@@ -1,0 +1,171 @@
+package event
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/google/uuid"
+)
+
+// member is one member of a source: a string's text, or any other value's JSON.
+type member struct {
+	name, text string
+	kind       jsontext.Kind
+}
+
+// walkMembers visits a source's members until visit returns false.
+func walkMembers(source []byte, visit func(member) bool) error {
+	dec := NewDecoder(source)
+	defer dec.Release()
+	if token, err := dec.ReadToken(); err != nil || token.Kind() != jsontext.KindBeginObject {
+		return errors.New("the document is not a JSON object")
+	}
+	for {
+		token, err := dec.ReadToken()
+		if err != nil {
+			return fmt.Errorf("the document is not valid JSON: %w", err)
+		}
+		if token.Kind() == jsontext.KindEndObject {
+			return nil
+		}
+		m := member{name: token.String()}
+		if m.text, m.kind, err = dec.ReadText(); err != nil {
+			return fmt.Errorf("the document is not valid JSON: %w", err)
+		}
+		if !visit(m) {
+			return nil
+		}
+	}
+}
+
+func splitMembers(source []byte) ([]member, error) {
+	members := make([]member, 0, 2*len(FixedFields))
+	err := walkMembers(source, func(m member) bool {
+		members = append(members, m)
+		return true
+	})
+	return members, err
+}
+
+func sourceTime(source []byte) (eventTime time.Time) {
+	// A source without a readable time yields the zero time, and so no valid id.
+	_ = walkMembers(source, func(m member) bool {
+		if m.name == FieldTime {
+			eventTime, _ = m.time()
+		}
+		return m.name != FieldTime
+	})
+	return eventTime
+}
+
+func (m member) as(name string, t Type) (Param, bool) {
+	if m.kind == jsontext.KindNull || m.kind == jsontext.KindBeginObject || m.kind == jsontext.KindBeginArray {
+		return Param{}, false
+	}
+	p, err := ParseJSONParam(name, t, m.text, m.kind)
+	return p, err == nil
+}
+
+func (m member) param() (Param, bool) {
+	name, t, ok := SplitField(m.name)
+	if !ok {
+		return Param{}, false
+	}
+	return m.as(name, t)
+}
+
+func (m member) time() (time.Time, bool) {
+	if instant, err := ParseTime(m.text); err == nil {
+		return instant, true
+	}
+	p, ok := m.as(m.name, Date)
+	return time.UnixMilli(p.Whole).UTC(), ok
+}
+
+// ParseJSONParam reads a value of type t from a JSON scalar's text.
+func ParseJSONParam(name string, t Type, text string, kind jsontext.Kind) (Param, error) {
+	if kind == jsontext.KindNumber && (t.IsWhole() || t == Date) {
+		if whole, ok := WholeNumber(text); ok {
+			number := Param{Name: name, Type: Long, Whole: whole}
+			return number.Convert(t)
+		}
+	}
+	return ParseParam(name, t, text)
+}
+
+// Stray is a member of a stored document that fits no field of an event.
+type Stray struct{ Name, Text string }
+
+// ParseSource reads a stored document, also as older CAF releases wrote it:
+// numbers as strings, and times as text without a zone. What it cannot place
+// comes back as strays, so that a reader hides nothing.
+func ParseSource(tenant string, source []byte) (Event, []Stray, error) {
+	e := Event{Tenant: tenant}
+	var strays []Stray
+	err := walkMembers(bytes.TrimSpace(source), func(m member) bool {
+		if !e.place(m) {
+			strays = append(strays, Stray{m.name, m.text})
+		}
+		return true
+	})
+	return e, strays, err
+}
+
+func (e *Event) place(m member) bool {
+	text := func(field *string) bool {
+		p, ok := m.as(m.name, Keyword)
+		*field = p.Text
+		return ok
+	}
+	whole := func(field *int64) bool {
+		p, ok := m.as(m.name, Long)
+		*field = p.Whole
+		return ok
+	}
+	switch m.name {
+	case FieldApplication:
+		return text(&e.ApplicationID)
+	case FieldCorrelation:
+		return text(&e.CorrelationID)
+	case FieldCategory:
+		return text(&e.CategoryID)
+	case FieldTimeSource:
+		return text(&e.TimeSource)
+	case FieldType:
+		return text(&e.TypeID)
+	case FieldUser:
+		return text(&e.UserID)
+	case FieldOrder:
+		return whole(&e.Order)
+	case FieldThread:
+		return whole(&e.ThreadID)
+	case FieldTime:
+		var ok bool
+		e.Time, ok = m.time()
+		return ok
+	case FieldProcess:
+		var err error
+		e.ProcessID, err = uuid.Parse(m.text)
+		return err == nil
+	}
+	p, ok := m.param()
+	if ok {
+		e.Params = append(e.Params, p)
+	}
+	return ok
+}
+
+// Event decodes a document that this package encoded.
+func (d *Document) Event() (Event, error) {
+	e, strays, err := ParseSource(d.Tenant, d.Source)
+	if err != nil {
+		return e, err
+	}
+	if len(strays) > 0 {
+		return e, fmt.Errorf("the document's member %s is not part of an event", Quote(strays[0].Name))
+	}
+	return e, e.Normalize()
+}

@@ -1,0 +1,48 @@
+package fsutil
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Expand returns the named files, and the files with the extension in and
+// below the named folders, sorted. Hidden entries are left out: editors and
+// Kubernetes keep copies there. A folder without such a file is an error.
+func Expand(paths []string, extension string) ([]string, error) {
+	var files []string
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if err != nil {
+			return nil, err
+		}
+		if !info.IsDir() {
+			files = append(files, filepath.Clean(path))
+			continue
+		}
+		before := len(files)
+		err = fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error {
+			hidden := err == nil && name != "." && strings.HasPrefix(entry.Name(), ".")
+			switch {
+			case err != nil:
+				return fmt.Errorf("reading %s: %w", path, err)
+			case hidden && entry.IsDir():
+				return fs.SkipDir
+			case !hidden && !entry.IsDir() && strings.EqualFold(filepath.Ext(name), extension):
+				files = append(files, filepath.Join(path, name))
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if len(files) == before {
+			return nil, fmt.Errorf("the folder %s holds no %s file", path, extension)
+		}
+	}
+	slices.Sort(files)
+	return slices.Compact(files), nil
+}
