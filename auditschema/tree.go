@@ -1,0 +1,75 @@
+package auditschema
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+)
+
+const maxDepth = 32
+
+// element is an XML element with its line, which encoding/xml's unmarshalling drops.
+type element struct {
+	name     xml.Name
+	line     int
+	text     []byte
+	children []*element
+}
+
+func (e *element) value() string { return strings.TrimSpace(string(e.text)) }
+
+// readTree returns the root element, or the fault that made the XML unreadable.
+func readTree(data []byte) (*element, *Fault) {
+	dec := xml.NewDecoder(bytes.NewReader(data))
+	document := &element{}
+	open := []*element{document}
+	for {
+		line, _ := dec.InputPos()
+		token, err := dec.Token()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, syntaxFault(line, err)
+		}
+		parent := open[len(open)-1]
+		switch token := token.(type) {
+		case xml.StartElement:
+			if len(open) > maxDepth {
+				return nil, &Fault{Line: line, Message: fmt.Sprintf("elements are nested more than %d deep; look for a missing end tag", maxDepth)}
+			}
+			child := &element{name: token.Name, line: line}
+			parent.children = append(parent.children, child)
+			open = append(open, child)
+		case xml.EndElement:
+			open = open[:len(open)-1]
+		case xml.CharData:
+			if parent == document && len(bytes.TrimSpace(token)) > 0 {
+				return nil, &Fault{Line: line, Message: "there is text outside <AuditedApplication>; remove it, or make it a comment"}
+			}
+			parent.text = append(parent.text, token...)
+		}
+	}
+	switch len(document.children) {
+	case 0:
+		return nil, &Fault{Line: 1, Message: "the file has no elements; it needs an <AuditedApplication>"}
+	case 1:
+		return document.children[0], nil
+	default:
+		return nil, &Fault{Line: document.children[1].line, Message: "there is a second root element; give each application its own file"}
+	}
+}
+
+func syntaxFault(line int, err error) *Fault {
+	cause, remedy := err.Error(), "correct the markup"
+	if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
+		line, cause = syntax.Line, syntax.Msg
+	}
+	if strings.Contains(cause, "entity") {
+		remedy = "write & as &amp; and other characters as themselves, since entities are not loaded"
+	}
+	return &Fault{Line: line, Message: fmt.Sprintf("the XML is not well-formed (%s); %s", cause, remedy)}
+}

@@ -1,0 +1,69 @@
+// Package catalog matches events against definitions compiled to lookups.
+package catalog
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// Param is a declared parameter.
+type Param struct {
+	// Name is what senders may call it, and Column what it is stored as.
+	Name, Column string
+	Type         event.Type
+	// MinLength and MaxLength are event.NoLimit where the file gives none.
+	MinLength, MaxLength int
+}
+
+// Catalog holds the definitions of some applications. The zero value is empty.
+type Catalog struct {
+	applications map[string]map[string][]*definition
+}
+
+// Add declares an event type. Of several definitions of one type, the first
+// that an event matches wins.
+func (c *Catalog) Add(application, typeID, category string, params []Param) {
+	if c.applications == nil {
+		c.applications = map[string]map[string][]*definition{}
+	}
+	if c.applications[application] == nil {
+		c.applications[application] = map[string][]*definition{}
+	}
+	types := c.applications[application]
+	types[typeID] = append(types[typeID], newDefinition(category, params))
+}
+
+// Defines reports whether the application has definitions.
+func (c *Catalog) Defines(application string) bool { return c.applications[application] != nil }
+
+// Match checks e against its type's definitions. It fills in a missing
+// category and gives each parameter its declared type and column name, and
+// reports whether that changed anything. On an error e is as it was.
+func (c *Catalog) Match(e *event.Event) (changed bool, err error) {
+	types := c.applications[e.ApplicationID]
+	if types == nil {
+		return false, fmt.Errorf("application %s has no definition file", event.Quote(e.ApplicationID))
+	}
+	definitions := types[e.TypeID]
+	if definitions == nil {
+		return false, fmt.Errorf("application %q defines no event type %s", e.ApplicationID, event.Quote(e.TypeID))
+	}
+	var scratch [16]event.Param
+	for _, d := range definitions {
+		params, mismatch := d.match(e, scratch[:0])
+		if mismatch == nil {
+			changed = e.CategoryID == "" || !slices.Equal(e.Params, params)
+			e.CategoryID, e.Params = d.category, append(e.Params[:0], params...)
+			return changed, nil
+		}
+		if err == nil {
+			err = mismatch
+		}
+	}
+	if len(definitions) > 1 {
+		return false, fmt.Errorf("event %q matches none of its %d definitions; in the first, %w", e.TypeID, len(definitions), err)
+	}
+	return false, fmt.Errorf("event %q: %w", e.TypeID, err)
+}
