@@ -1,0 +1,79 @@
+package logrecord
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// Attributes gathers the audit attributes of a record or a resource.
+type Attributes struct {
+	fixed  [slotCount]event.Param
+	given  uint32 // A bit per slot.
+	params []event.Param
+	// unsuffixed is set if a parameter's type is not on its key.
+	unsuffixed bool
+	size       int
+	err        error
+}
+
+// Reset makes a ready for another record.
+func (a *Attributes) Reset() {
+	a.given, a.params, a.unsuffixed, a.size, a.err = 0, a.params[:0], false, 0, nil
+}
+
+func (a *Attributes) has(s slot) bool { return a.given&(1<<s) != 0 }
+
+func (a *Attributes) fail(err error) {
+	if a.err == nil {
+		a.err = err
+	}
+}
+
+// Add takes an attribute whose value is null, or a Keyword, Long, Double or Boolean.
+func (a *Attributes) Add(key string, value event.Param) {
+	if field, ok := strings.CutPrefix(key, ParamPrefix); ok {
+		a.size += len(key) + len(value.Text)
+		a.addParam(field, value)
+		return
+	}
+	s, known := slotOfKey[key]
+	if !known || value.Null || (value.Type == event.Keyword && value.Text == "" && s != refused) {
+		return
+	}
+	value.Name = key
+	if a.has(s) && a.fixed[s] != value {
+		a.fail(fmt.Errorf("attribute %s is repeated", key))
+		return
+	}
+	a.size += len(value.Text)
+	a.fixed[s] = value
+	a.given |= 1 << s
+}
+
+func (a *Attributes) addParam(field string, value event.Param) {
+	if len(a.params) == event.MaxParams {
+		a.fail(event.ErrTooManyParams)
+		return
+	}
+	name, stated, suffixed := event.SplitField(field)
+	value.Name = name
+	if !suffixed {
+		a.unsuffixed, value.Leeway = true, event.AnyType
+	} else if value.Type != stated {
+		var err error
+		if value, err = value.Convert(stated); err != nil {
+			a.fail(err)
+			return
+		}
+	}
+	a.params = append(a.params, value)
+}
+
+// AddComposite notes an attribute that is a list, a map or bytes, which no field can hold.
+func (a *Attributes) AddComposite(key string) {
+	if _, known := slotOfKey[key]; known || strings.HasPrefix(key, ParamPrefix) {
+		a.fail(fmt.Errorf("attribute %s must be a string, a number or a boolean", event.Quote(key)))
+	}
+}

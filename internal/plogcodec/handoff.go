@@ -1,0 +1,42 @@
+package plogcodec
+
+import (
+	"context"
+
+	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// The receiver and exporter do not import each other. What one has to tell the
+// other beside the records travels in the context, and either works without it.
+
+type (
+	eventsKey struct{}
+	probeKey  struct{}
+)
+
+type handoff struct {
+	logs   plog.Logs
+	events []event.Event
+}
+
+// WithEvents attaches the normalized events of logs, to save decoding them
+// again. It is only for a pipeline that does not change records.
+func WithEvents(ctx context.Context, logs plog.Logs, events []event.Event) context.Context {
+	return context.WithValue(ctx, eventsKey{}, handoff{logs, events})
+}
+
+// Events returns the events attached for these very logs, if any. They are read-only.
+func Events(ctx context.Context, logs plog.Logs) ([]event.Event, bool) {
+	if h, ok := ctx.Value(eventsKey{}).(handoff); ok && h.logs == logs {
+		return h.events, true
+	}
+	return nil, false
+}
+
+// WithProbe marks a request without records as the question: would an event be acknowledged now?
+func WithProbe(ctx context.Context) context.Context { return context.WithValue(ctx, probeKey{}, true) }
+
+// IsProbe reports whether WithProbe marked the request.
+func IsProbe(ctx context.Context) bool { return ctx.Value(probeKey{}) != nil }
