@@ -1,0 +1,91 @@
+// Package filestore stores documents in one NDJSON file per tenant.
+package filestore
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/fsutil"
+)
+
+// Extension ends the name of each tenant's file.
+const Extension = ".ndjson"
+
+// Path is the file that holds a tenant's events.
+func Path(dir, tenant string) string {
+	return filepath.Join(dir, event.TenantFileName(tenant)+Extension)
+}
+
+// Store appends and syncs. It keeps no file open and takes no lock, so files
+// can be moved away under it, and a tool can write beside a collector.
+type Store struct {
+	dest.AlwaysPrepared
+	dir string
+	// named holds the tenants whose file's name this process has synced.
+	named sync.Map
+}
+
+// Open creates the folder if need be.
+func Open(dir string) (*Store, error) {
+	return &Store{dir: dir}, fsutil.MakeDir(dir)
+}
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Write appends each tenant's documents with one write and one sync.
+func (s *Store) Write(_ context.Context, docs []event.Document, results []dest.Result) {
+	buf := buffers.Get().(*[]byte)
+	defer buffers.Put(buf)
+	for docs, results := range dest.ByTenant(docs, results) {
+		*buf = append((*buf)[:0], '\n')
+		for i := range docs {
+			line := event.Line{Document: docs[i]}
+			*buf = line.Append(*buf)
+		}
+		result := dest.Result{Status: dest.Stored}
+		if err := s.append(docs[0].Tenant, *buf); err != nil {
+			result = dest.Retry(&dest.Failure{Kind: "file_error", Detail: err.Error()})
+		}
+		dest.Fill(results, result)
+	}
+}
+
+// append writes lines, whose leading newline is kept only to close off a line that a crash cut short.
+func (s *Store) append(tenant string, lines []byte) (err error) {
+	file, err := os.OpenFile(Path(s.dir, tenant), os.O_RDWR|os.O_APPEND|os.O_CREATE, fsutil.FileMode)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	last := [1]byte{'\n'}
+	if info.Size() > 0 {
+		if _, err := file.ReadAt(last[:], info.Size()-1); err != nil {
+			return err
+		}
+	}
+	if last[0] == '\n' {
+		lines = lines[1:]
+	}
+	if _, named := s.named.Load(tenant); !named || info.Size() == 0 {
+		if err := fsutil.SyncDir(s.dir); err != nil {
+			return err
+		}
+		s.named.Store(tenant, nil)
+	}
+	if _, err := file.Write(lines); err != nil {
+		return err
+	}
+	return file.Sync()
+}
+
+// Ping checks that the folder can be written.
+func (s *Store) Ping(context.Context) error { return fsutil.CheckWritable(s.dir) }

@@ -1,0 +1,81 @@
+package dest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// DefaultTimeout bounds one request to a remote destination.
+const DefaultTimeout = 30 * time.Second
+
+// Reply is an HTTP response, read whole.
+type Reply struct {
+	Status int
+	Body   []byte
+}
+
+// Exchange makes one request within the timeout, and reads a reply of up to
+// limit bytes. It follows no redirect: that could turn a POST into a GET
+// whose 200 says nothing about the events.
+func Exchange(transport http.RoundTripper, req *http.Request, timeout time.Duration, limit int64) (Reply, error) {
+	ctx, cancel := context.WithTimeout(req.Context(), timeout)
+	defer cancel()
+	req = req.WithContext(ctx)
+	if user := req.URL.User; user != nil {
+		password, _ := user.Password()
+		req.SetBasicAuth(user.Username(), password)
+	}
+	res, err := transport.RoundTrip(req)
+	if err != nil {
+		return Reply{}, fmt.Errorf("%s: %w", req.URL.Host, err)
+	}
+	defer res.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(res.Body, limit+1))
+	if err != nil {
+		return Reply{}, fmt.Errorf("reading the reply of %s: %w", req.URL.Host, err)
+	}
+	if int64(len(body)) > limit {
+		return Reply{}, fmt.Errorf("the reply of %s is over %d bytes", req.URL.Host, limit)
+	}
+	return Reply{Status: res.StatusCode, Body: body}, nil
+}
+
+// Kind names the reply's status as a Failure's kind.
+func (r Reply) Kind() string { return fmt.Sprintf("http_%d", r.Status) }
+
+// Excerpt shortens the far side's words for a Failure's Reply.
+func Excerpt(text string) string {
+	const most = 600
+	return strings.ToValidUTF8(strings.TrimSpace(text[:min(len(text), most)]), "")
+}
+
+// ParseEndpoint checks a base URL. Its error does not repeat the URL, which may hold a password.
+func ParseEndpoint(endpoint string) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimRight(strings.TrimSpace(endpoint), "/"))
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" {
+		return nil, errors.New("an endpoint must be a URL like http://host:port or https://host:port")
+	}
+	return u, nil
+}
+
+// NewTransport returns a transport for use outside a collector. It honours the proxy variables.
+func NewTransport(connectTimeout time.Duration) *http.Transport {
+	return &http.Transport{
+		Proxy:               http.ProxyFromEnvironment,
+		DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+		ForceAttemptHTTP2:   true,
+		MaxIdleConnsPerHost: MaxIdleConnections,
+		IdleConnTimeout:     90 * time.Second,
+		TLSHandshakeTimeout: 10 * time.Second,
+	}
+}
+
+// MaxIdleConnections keeps a connection for every request that can be in flight to one host.
+const MaxIdleConnections = 64
