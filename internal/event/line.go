@@ -1,6 +1,7 @@
 package event
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -59,4 +60,15 @@ func ParseLine(data []byte) (Line, error) {
 		line.HeldAt = time.UnixMilli(fields.HeldAt)
 	}
 	return line, nil
+}
+
+// LineHeldAt reads only a line's HeldAt, much faster than ParseLine. It is zero if unreadable.
+func LineHeldAt(data []byte) time.Time {
+	_, rest, _ := bytes.Cut(data, []byte(`,"heldAt":`))
+	digits, _, _ := bytes.Cut(rest, []byte(","))
+	millis, err := strconv.ParseInt(string(digits), 10, 64)
+	if err != nil {
+		return time.Time{}
+	}
+	return time.UnixMilli(millis)
 }
