@@ -2,10 +2,10 @@ package dest
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -66,10 +66,10 @@ func ParseEndpoint(endpoint string) (*url.URL, error) {
 }
 
 // NewTransport returns a transport for use outside a collector. It honours the proxy variables.
-func NewTransport(connectTimeout time.Duration) *http.Transport {
+func NewTransport(tlsConfig *tls.Config) *http.Transport {
 	return &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
-		DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+		TLSClientConfig:     tlsConfig,
 		ForceAttemptHTTP2:   true,
 		MaxIdleConnsPerHost: MaxIdleConnections,
 		IdleConnTimeout:     90 * time.Second,

@@ -23,29 +23,31 @@ func NormalizeTenant(id string) (string, error) {
 	if id == "" {
 		return "", errors.New("the tenant id is missing")
 	}
-	plain := true
 	for _, r := range id {
 		switch {
-		case r >= 'a' && r <= 'z', r >= '0' && r <= '9', r == '-', r == '_':
+		case r >= 'a' && r <= 'z', r >= '0' && r <= '9':
 		case r == utf8.RuneError:
 			// A decoder may already have replaced the bad bytes, merging different ids.
 			return "", fmt.Errorf("tenant id %s is not valid UTF-8", Quote(id))
 		case unicode.IsControl(r) || strings.ContainsRune(`\/*?"<>| ,#:`, r):
 			return "", fmt.Errorf("tenant id %s contains %q, which an index name cannot", Quote(id), r)
-		default:
-			plain = false
 		}
 	}
 	if strings.IndexByte("._-+", id[0]) >= 0 {
 		return "", fmt.Errorf("tenant id %s starts with %q, which an index name cannot", Quote(id), id[0])
 	}
-	if !plain {
-		id = cases.Lower(language.Und).String(id)
-	}
-	if len(id) > maxTenantBytes {
+	if id = FoldTenant(id); len(id) > maxTenantBytes {
 		return "", fmt.Errorf("tenant id %s has %d bytes; the limit is %d", Quote(id), len(id), maxTenantBytes)
 	}
 	return id, nil
+}
+
+// FoldTenant only lower-cases, by the full Unicode rules.
+func FoldTenant(id string) string {
+	if strings.ContainsFunc(id, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return cases.Lower(language.Und).String(id)
+	}
+	return strings.ToLower(id)
 }
 
 // TenantFileName gives a tenant a file name that is its alone and is safe on

@@ -14,6 +14,7 @@ import (
 type (
 	eventsKey struct{}
 	probeKey  struct{}
+	toldKey   struct{}
 )
 
 type handoff struct {
@@ -40,3 +41,9 @@ func WithProbe(ctx context.Context) context.Context { return context.WithValue(c
 
 // IsProbe reports whether WithProbe marked the request.
 func IsProbe(ctx context.Context) bool { return ctx.Value(probeKey{}) != nil }
+
+// WithTold marks a request of refused records whose senders are told by the receiver itself.
+func WithTold(ctx context.Context) context.Context { return context.WithValue(ctx, toldKey{}, true) }
+
+// IsTold reports whether WithTold marked the request.
+func IsTold(ctx context.Context) bool { return ctx.Value(toldKey{}) != nil }

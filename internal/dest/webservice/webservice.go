@@ -6,8 +6,10 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"slices"
 	"strings"
@@ -38,6 +40,8 @@ type Config struct {
 	Transport http.RoundTripper
 	// Timeout bounds one request. Zero means dest.DefaultTimeout.
 	Timeout time.Duration
+	// ConnectTimeout bounds the part of that spent on connecting. Zero means no bound of its own.
+	ConnectTimeout time.Duration
 	// Connections bounds the requests in flight. Zero means DefaultConnections.
 	Connections int
 }
@@ -172,6 +176,14 @@ func (d *Destination) post(ctx context.Context, path string, body []byte) (dest.
 }
 
 func (d *Destination) exchange(ctx context.Context, method string, target *url.URL, body []byte) (dest.Reply, error) {
+	if d.config.ConnectTimeout > 0 {
+		// By a trace, since the transport and its dialer may be the collector's.
+		connecting, cancel := context.WithCancelCause(ctx)
+		defer cancel(nil)
+		timer := time.AfterFunc(d.config.ConnectTimeout, func() { cancel(errors.New("connecting timed out")) })
+		defer timer.Stop()
+		ctx = httptrace.WithClientTrace(connecting, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { timer.Stop() }})
+	}
 	req, err := http.NewRequestWithContext(ctx, method, target.String(), bytes.NewReader(body))
 	if err != nil {
 		return dest.Reply{}, err

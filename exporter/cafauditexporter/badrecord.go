@@ -1,0 +1,68 @@
+package cafauditexporter
+
+import (
+	"crypto/sha256"
+	"iter"
+	"strings"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/logrecord"
+	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
+	"github.com/cafaudit-go/cafaudit/internal/spool"
+)
+
+// badRecord is a log record that is not an event.
+type badRecord struct {
+	resource pcommon.Resource
+	record   plog.LogRecord
+	position int
+	tenant   string
+	failure  *dest.Failure
+}
+
+func newBadRecord(decoded plogcodec.Decoded, position int) badRecord {
+	tenant, err := event.NormalizeTenant(decoded.Event.Tenant)
+	if err != nil {
+		tenant = strings.ToValidUTF8(decoded.Event.Tenant[:min(len(decoded.Event.Tenant), 255)], "")
+	}
+	return badRecord{
+		resource: decoded.Resource, record: decoded.Record, position: position, tenant: tenant,
+		failure: &dest.Failure{Kind: "invalid_record", Detail: decoded.Err.Error()},
+	}
+}
+
+// entriesOf gives each record as a request of its own, as it was before any mark,
+// ready to be sent again. It is lazy, since each repeats its whole resource.
+func entriesOf(records []badRecord) iter.Seq[spool.Entry] {
+	return func(yield func(spool.Entry) bool) {
+		alike := map[[sha256.Size]byte]int64{}
+		for _, bad := range records {
+			logs := plog.NewLogs()
+			resourceLogs := logs.ResourceLogs().AppendEmpty()
+			bad.resource.CopyTo(resourceLogs.Resource())
+			record := resourceLogs.ScopeLogs().AppendEmpty().LogRecords().AppendEmpty()
+			bad.record.CopyTo(record)
+			record.Attributes().RemoveIf(func(key string, _ pcommon.Value) bool { return key == logrecord.KeyRefused })
+			data := marshal(logs)
+			// Identical records of one request are distinct events, and must stay so once parted.
+			sum := sha256.Sum256(data)
+			if _, sequenced := record.Attributes().Get(logrecord.KeyOrder); !sequenced && alike[sum] > 0 {
+				record.Attributes().PutInt(logrecord.KeyOrder, alike[sum])
+				data = marshal(logs)
+			}
+			alike[sum]++
+			if !yield(spool.Entry{Tenant: bad.tenant, Kind: bad.failure.Kind, Reason: bad.failure.Detail, Record: data}) {
+				return
+			}
+		}
+	}
+}
+
+func marshal(logs plog.Logs) []byte {
+	data, _ := new(plog.ProtoMarshaler).MarshalLogs(logs) // It has no way to fail.
+	return data
+}

@@ -1,0 +1,58 @@
+package cafauditexporter
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/config/confighttp"
+	"go.opentelemetry.io/collector/config/configoptional"
+	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/exporter"
+	"go.opentelemetry.io/collector/exporter/exporterhelper"
+
+	"github.com/cafaudit-go/cafaudit/exporter/cafauditexporter/internal/metadata"
+	"github.com/cafaudit-go/cafaudit/internal/batch"
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+)
+
+// NewFactory returns the factory of the caf_audit exporter.
+func NewFactory() exporter.Factory {
+	return exporter.NewFactory(metadata.Type, createDefaultConfig, exporter.WithLogs(createLogs, metadata.LogsStability))
+}
+
+func createDefaultConfig() component.Config {
+	limits := batch.DefaultLimits
+	return &Config{
+		Elasticsearch: configoptional.Default(ElasticsearchConfig{ClientConfig: defaultClientConfig()}),
+		WebService:    configoptional.Default(WebServiceConfig{ClientConfig: defaultClientConfig()}),
+		File:          configoptional.Default(FileConfig{}),
+		Spool:         configoptional.Default(SpoolConfig{MaxSizeMiB: 4096, TenantShare: 0.25, MaxRefusedMiB: 64}),
+		Ledger:        configoptional.Default(LedgerConfig{}),
+		Bulk:          BulkConfig{MaxInFlight: limits.InFlight, MaxEvents: limits.Events, MaxSizeMiB: limits.Bytes >> 20},
+		Timeout:       8 * time.Second, // SDKs give up after ten, and should get their answer from the spool before.
+		SendingQueue:  configoptional.Default(exporterhelper.NewDefaultQueueConfig()),
+	}
+}
+
+func defaultClientConfig() confighttp.ClientConfig {
+	config := confighttp.NewDefaultClientConfig()
+	config.Timeout = dest.DefaultTimeout
+	config.Keepalive.GetOrInsertDefault().MaxIdleConnsPerHost = dest.MaxIdleConnections
+	return config
+}
+
+func createLogs(ctx context.Context, settings exporter.Settings, cfg component.Config) (exporter.Logs, error) {
+	config := cfg.(*Config)
+	if config.SendingQueue.HasValue() {
+		settings.Logger.Warn("sending_queue acknowledges events before they are stored, and can lose them; remove it and use the spool")
+	}
+	e := &auditExporter{config: config, settings: settings}
+	return exporterhelper.NewLogs(ctx, settings, cfg, e.consume,
+		exporterhelper.WithCapabilities(consumer.Capabilities{MutatesData: false}),
+		exporterhelper.WithTimeout(exporterhelper.TimeoutConfig{Timeout: config.Timeout}),
+		exporterhelper.WithQueue(config.SendingQueue),
+		exporterhelper.WithStart(e.start),
+		exporterhelper.WithShutdown(e.shutdown),
+	)
+}

@@ -1,0 +1,113 @@
+package cafauditexporter
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"slices"
+
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/config/confighttp"
+	"go.opentelemetry.io/collector/exporter"
+	"go.uber.org/zap/exp/zapslog"
+
+	"github.com/cafaudit-go/cafaudit/internal/batch"
+	"github.com/cafaudit-go/cafaudit/internal/delivery"
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+	"github.com/cafaudit-go/cafaudit/internal/dest/elastic"
+	"github.com/cafaudit-go/cafaudit/internal/dest/filestore"
+	"github.com/cafaudit-go/cafaudit/internal/dest/webservice"
+	"github.com/cafaudit-go/cafaudit/internal/ledger"
+	"github.com/cafaudit-go/cafaudit/internal/spool"
+)
+
+type auditExporter struct {
+	config   *Config
+	settings exporter.Settings
+	delivery *delivery.Service
+	// closers undo start, last first.
+	closers []func() error
+}
+
+func (e *auditExporter) start(ctx context.Context, host component.Host) error {
+	const never = slog.Level(127) // Our errors are about the world, not about our stack.
+	log := slog.New(zapslog.NewHandler(e.settings.Logger.Core(), zapslog.AddStacktraceAt(never)))
+	destination, err := e.openDestination(ctx, host, log)
+	if err != nil {
+		return err
+	}
+	if config := e.config.Ledger.Get(); config != nil {
+		vouching, err := ledger.Open(config.Directory, config.KeyFile, destination, log)
+		if err != nil {
+			return err
+		}
+		destination, e.closers = vouching, append(e.closers, vouching.Close)
+	}
+	if e.delivery, err = delivery.Start(destination, e.config.deliveryConfig(), log); err != nil {
+		return err
+	}
+	e.closers = append(e.closers, e.delivery.Close)
+	return e.registerMetrics()
+}
+
+func (c *Config) deliveryConfig() delivery.Config {
+	config := delivery.Config{Limits: batch.Limits{InFlight: c.Bulk.MaxInFlight, Events: c.Bulk.MaxEvents, Bytes: c.Bulk.MaxSizeMiB << 20}}
+	if s := c.Spool.Get(); s != nil {
+		config.Buffered = s.RejectedOnly
+		config.Spool = &spool.Config{
+			Directory: s.Directory, MaxBytes: s.MaxSizeMiB << 20, RefusedBytes: s.MaxRefusedMiB << 20,
+			TenantBytes: int64(s.TenantShare * float64(s.MaxSizeMiB<<20)),
+		}
+	}
+	return config
+}
+
+func (e *auditExporter) openDestination(ctx context.Context, host component.Host, log *slog.Logger) (dest.Destination, error) {
+	if config := e.config.File.Get(); config != nil {
+		return filestore.Open(config.Directory)
+	}
+	if config := e.config.WebService.Get(); config != nil {
+		transport, err := e.transport(ctx, host, &config.ClientConfig)
+		if err != nil {
+			return nil, err
+		}
+		return webservice.New(webservice.Config{
+			Endpoint: config.ClientConfig.Endpoint, Transport: transport, Timeout: config.ClientConfig.Timeout,
+			ConnectTimeout: config.ConnectTimeout, Connections: config.ClientConfig.MaxConnsPerHost,
+		})
+	}
+	config := e.config.Elasticsearch.Get()
+	transport, err := e.transport(ctx, host, &config.ClientConfig)
+	if err != nil {
+		return nil, err
+	}
+	return elastic.New(elastic.Config{
+		Connection: elastic.Connection{
+			Endpoints: config.Endpoints, Username: config.Username, Password: string(config.Password), APIKey: string(config.APIKey),
+			Transport: transport, Timeout: config.ClientConfig.Timeout,
+		},
+		Settings:            elastic.IndexSettings{Shards: config.Shards, Replicas: config.Replicas},
+		ForceTemplateUpdate: config.ForceTemplateUpdate,
+	}, log)
+}
+
+func (e *auditExporter) transport(ctx context.Context, host component.Host, config *confighttp.ClientConfig) (http.RoundTripper, error) {
+	client, err := config.ToClient(ctx, host.GetExtensions(), e.settings.TelemetrySettings)
+	if err != nil {
+		return nil, err
+	}
+	e.closers = append(e.closers, func() error {
+		client.CloseIdleConnections()
+		return nil
+	})
+	return client.Transport, nil
+}
+
+func (e *auditExporter) shutdown(context.Context) (err error) {
+	for _, closer := range slices.Backward(e.closers) {
+		err = errors.Join(err, closer())
+	}
+	e.closers = nil
+	return err
+}

@@ -1,0 +1,79 @@
+display_name: CAF Audit Exporter
+type: caf_audit
+github_project: cafaudit-go/cafaudit
+
+status:
+  class: exporter
+  disable_codecov_badge: true
+  stability:
+    beta: [logs]
+
+tests:
+  config:
+    elasticsearch:
+      endpoints: [http://127.0.0.1:1]
+  # The generated test's records are not audit events.
+  expect_consumer_error: true
+
+telemetry:
+  metrics:
+    cafaudit_accepted_events:
+      enabled: true
+      stability: beta
+      description: Events that got a final answer or went to the spool, and those the spool held at the start.
+      unit: "{event}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+    cafaudit_duplicate_events:
+      enabled: true
+      stability: beta
+      description: Events that the destination already had.
+      unit: "{event}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+    cafaudit_held_events:
+      enabled: true
+      stability: beta
+      description: Events in the spool that wait for the destination.
+      unit: "{event}"
+      gauge:
+        value_type: int
+        async: true
+    cafaudit_oldest_held_age:
+      enabled: true
+      stability: beta
+      description: How long the oldest held event has waited.
+      unit: "s"
+      gauge:
+        value_type: int
+        async: true
+    cafaudit_rejected_events:
+      enabled: true
+      stability: beta
+      description: Events that can never be stored as they are.
+      unit: "{event}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+    cafaudit_spool_size:
+      enabled: true
+      stability: beta
+      description: Bytes of held and rejected events in the spool.
+      unit: "By"
+      gauge:
+        value_type: int
+        async: true
+    cafaudit_stored_events:
+      enabled: true
+      stability: beta
+      description: Events that the destination stored.
+      unit: "{event}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true

@@ -1,0 +1,121 @@
+package cafauditreceiver
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"net/http"
+	"time"
+
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/config/configgrpc"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
+
+	"github.com/cafaudit-go/cafaudit/internal/logrecord"
+)
+
+func grpcLimit(config *configgrpc.ServerConfig) int64 {
+	const grpcDefaultMiB = 4
+	return int64(cmp.Or(max(config.MaxRecvMsgSizeMiB, 0), grpcDefaultMiB)) << 20
+}
+
+func (r *auditReceiver) startGRPC(ctx context.Context, host component.Host, config *configgrpc.ServerConfig) error {
+	if config == nil {
+		return nil
+	}
+	server, err := config.ToServer(ctx, host.GetExtensions(), r.settings.TelemetrySettings,
+		configgrpc.WithGrpcServerOption(grpc.ForceServerCodecV2(rawCodec{})))
+	if err != nil {
+		return err
+	}
+	// On the wire a unary call is a stream of one message. As a stream, it is
+	// authenticated and admitted before that message is read, and not after.
+	server.RegisterService(&grpc.ServiceDesc{
+		ServiceName: "opentelemetry.proto.collector.logs.v1.LogsService",
+		Streams: []grpc.StreamDesc{{
+			StreamName: "Export",
+			Handler:    func(_ any, stream grpc.ServerStream) error { return r.handleGRPC(stream, grpcLimit(config)) },
+		}},
+	}, nil)
+	listener, err := config.NetAddr.Listen(ctx)
+	if err != nil {
+		return err
+	}
+	r.stoppers = append(r.stoppers, func(ctx context.Context) error {
+		defer context.AfterFunc(ctx, server.Stop)()
+		server.GracefulStop()
+		return nil
+	})
+	r.serve(host, "grpc", listener, config.Auth.HasValue() || checksClients(config.TLS), server.Serve)
+	return nil
+}
+
+func (r *auditReceiver) handleGRPC(stream grpc.ServerStream, limit int64) error {
+	ctx := stream.Context()
+	if err := stream.SetHeader(metadata.Pairs(logrecord.MarkHeader, "1")); err != nil {
+		return err
+	}
+	var body []byte
+	var readErr error
+	release, refused := r.admission.admit(ctx, limit, func() (int, *refusal) {
+		if body, readErr = receive(stream); readErr != nil {
+			return 0, &refusal{http.StatusServiceUnavailable, readErr.Error()}
+		}
+		return len(body), nil
+	})
+	if readErr != nil && !errors.Is(readErr, errSlowUpload) {
+		return readErr
+	}
+	if refused != nil {
+		return refused.grpcStatus().Err()
+	}
+	defer release()
+	reply, refused := r.export(ctx, r.access.identify(ctx, peerTLS(ctx)), &otlpProto, body)
+	if refused != nil {
+		return refused.grpcStatus().Err()
+	}
+	return stream.SendMsg(&reply)
+}
+
+var errSlowUpload = errors.New("the request did not arrive in time")
+
+// receive gives up on a stalled sender. The handler's return then ends the read.
+func receive(stream grpc.ServerStream) ([]byte, error) {
+	var body []byte
+	done := make(chan error, 1)
+	go func() { done <- stream.RecvMsg(&body) }()
+	select {
+	case err := <-done:
+		return body, err
+	case <-time.After(readTimeout):
+		return nil, errSlowUpload
+	}
+}
+
+func peerTLS(ctx context.Context) *tls.ConnectionState {
+	if p, ok := peer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
+			return &info.State
+		}
+	}
+	return nil
+}
+
+// rawCodec leaves messages as bytes, so that they can be sized up before they are decoded.
+type rawCodec struct{}
+
+func (rawCodec) Name() string { return "proto" }
+
+func (rawCodec) Marshal(message any) (mem.BufferSlice, error) {
+	return mem.BufferSlice{mem.SliceBuffer(*message.(*[]byte))}, nil
+}
+
+func (rawCodec) Unmarshal(data mem.BufferSlice, message any) error {
+	*message.(*[]byte) = data.Materialize()
+	return nil
+}

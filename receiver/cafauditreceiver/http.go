@@ -1,0 +1,126 @@
+package cafauditreceiver
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"mime"
+	"net/http"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/config/confighttp"
+
+	"github.com/cafaudit-go/cafaudit/internal/logrecord"
+	"github.com/cafaudit-go/cafaudit/internal/wsapi"
+)
+
+// routes registers a protocol's handlers: on guarded those that need authentication, on open the others.
+type routes func(guarded, open *http.ServeMux, bodyLimit int64)
+
+type errorWriter func(http.ResponseWriter, *http.Request, *refusal)
+
+func (r *auditReceiver) startHTTP(ctx context.Context, host component.Host, protocol string, config *confighttp.ServerConfig, register routes, writeError errorWriter) error {
+	if config == nil {
+		return nil
+	}
+	guarded, open := http.NewServeMux(), http.NewServeMux()
+	server, err := config.ToServer(ctx, host.GetExtensions(), r.settings.TelemetrySettings, guarded,
+		confighttp.WithErrorHandler(func(w http.ResponseWriter, req *http.Request, reason string, status int) {
+			writeError(w, req, &refusal{status, reason})
+		}))
+	if err != nil {
+		return err
+	}
+	register(guarded, open, config.MaxRequestBodySize) // ToServer has filled in a missing limit.
+	open.HandleFunc("GET "+wsapi.HealthPath, r.handleHealth)
+	open.Handle("/", server.Handler)
+	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Set(logrecord.MarkHeader, "1")
+		open.ServeHTTP(w, req)
+	})
+	listener, err := config.ToListener(ctx)
+	if err != nil {
+		return err
+	}
+	r.stoppers = append(r.stoppers, server.Shutdown)
+	r.serve(host, protocol, listener, config.Auth.HasValue() || checksClients(config.TLS), server.Serve)
+	return nil
+}
+
+func (r *auditReceiver) handleHealth(w http.ResponseWriter, req *http.Request) {
+	switch strings.ToUpper(req.URL.Query().Get("type")) {
+	case "ALIVE":
+	case "READY", "":
+		if r.pipeline.probe(req.Context()) != nil {
+			// The cause names hosts and paths, and this route is open to all.
+			writeTextError(w, req, &refusal{http.StatusServiceUnavailable, "events cannot be stored now; the collector's log has the cause"})
+			return
+		}
+	default:
+		writeTextError(w, req, &refusal{http.StatusBadRequest, "type must be READY or ALIVE"})
+		return
+	}
+	writeReply(w, http.StatusOK, textPlain, []byte("OK"))
+}
+
+var bodies = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// withBody admits and reads a request. The body is valid only during handle.
+func (r *auditReceiver) withBody(req *http.Request, limit int64, handle func(body []byte) *refusal) *refusal {
+	atMost := limit
+	if req.ContentLength > limit {
+		return bodyTooLarge(limit)
+	} else if req.ContentLength >= 0 {
+		atMost = req.ContentLength
+	}
+	body := bodies.Get().(*bytes.Buffer)
+	defer bodies.Put(body)
+	body.Reset()
+	release, refused := r.admission.admit(req.Context(), atMost, func() (int, *refusal) {
+		body.Grow(int(max(req.ContentLength, 0)) + bytes.MinRead)
+		_, err := body.ReadFrom(req.Body)
+		if _, over := errors.AsType[*http.MaxBytesError](err); over {
+			return 0, bodyTooLarge(limit)
+		} else if errors.Is(err, os.ErrDeadlineExceeded) {
+			return 0, &refusal{http.StatusServiceUnavailable, errSlowUpload.Error()}
+		} else if err != nil {
+			return 0, invalid(fmt.Errorf("the body cannot be read: %w", err))
+		}
+		return body.Len(), nil
+	})
+	if refused != nil {
+		return refused
+	}
+	defer release()
+	return handle(body.Bytes())
+}
+
+func bodyTooLarge(limit int64) *refusal {
+	return tooLarge(fmt.Errorf("the request is over %d bytes, counted after decompression", limit))
+}
+
+func mediaType(req *http.Request) (name, charset string) {
+	name, parameters, _ := mime.ParseMediaType(req.Header.Get("Content-Type"))
+	return name, parameters["charset"]
+}
+
+const textPlain = "text/plain; charset=utf-8"
+
+func writeTextError(w http.ResponseWriter, _ *http.Request, refused *refusal) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	writeReply(w, refused.status, textPlain, []byte(refused.reason))
+}
+
+func writeReply(w http.ResponseWriter, status int, contentType string, body []byte) {
+	w.Header().Set("Content-Type", contentType)
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", strconv.Itoa(int(retryAfter.Seconds())))
+	}
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // A sender who has gone will send again.
+}

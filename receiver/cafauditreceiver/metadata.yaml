@@ -1,0 +1,34 @@
+display_name: CAF Audit Receiver
+type: caf_audit
+github_project: cafaudit-go/cafaudit
+
+status:
+  class: receiver
+  disable_codecov_badge: true
+  stability:
+    beta: [logs]
+
+tests:
+  config:
+    protocols:
+      grpc: {endpoint: "localhost:0"}
+      http: {endpoint: "localhost:0"}
+      webservice: {endpoint: "localhost:0"}
+
+telemetry:
+  metrics:
+    cafaudit_definitions_stale:
+      enabled: true
+      stability: beta
+      description: 1 while changed definition files are broken and the old set is in force, else 0.
+      unit: "{set}"
+      gauge:
+        value_type: int
+    cafaudit_refused_events:
+      enabled: true
+      stability: beta
+      description: Events that the receiver refused as invalid or unauthorised.
+      unit: "{event}"
+      sum:
+        value_type: int
+        monotonic: true

@@ -1,0 +1,59 @@
+package cafauditreceiver
+
+import (
+	"net/http"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/cafaudit-go/cafaudit/internal/textenc"
+)
+
+func (r *auditReceiver) otlpRoutes(guarded, _ *http.ServeMux, bodyLimit int64) {
+	guarded.HandleFunc("POST /v1/logs", func(w http.ResponseWriter, req *http.Request) {
+		if refused := r.handleOTLP(w, req, bodyLimit); refused != nil {
+			writeOTLPError(w, req, refused)
+		}
+	})
+}
+
+func (r *auditReceiver) handleOTLP(w http.ResponseWriter, req *http.Request, bodyLimit int64) *refusal {
+	encoding := encodingOf(req)
+	if encoding == nil {
+		return &refusal{http.StatusUnsupportedMediaType, "the content type must be application/x-protobuf or application/json"}
+	}
+	return r.withBody(req, bodyLimit, func(body []byte) *refusal {
+		if encoding == &otlpJSON {
+			body, _ = textenc.Decode(body)
+		}
+		reply, refused := r.export(req.Context(), r.access.identify(req.Context(), req.TLS), encoding, body)
+		if refused == nil {
+			writeReply(w, http.StatusOK, encoding.contentType, reply)
+		}
+		return refused
+	})
+}
+
+func encodingOf(req *http.Request) *otlpEncoding {
+	switch name, _ := mediaType(req); name {
+	case otlpProto.contentType:
+		return &otlpProto
+	case otlpJSON.contentType:
+		return &otlpJSON
+	}
+	return nil
+}
+
+// writeOTLPError answers with a google.rpc.Status in the request's encoding, as OTLP asks.
+func writeOTLPError(w http.ResponseWriter, req *http.Request, refused *refusal) {
+	encoding, marshal := encodingOf(req), proto.Marshal
+	if encoding == nil {
+		writeTextError(w, req, refused)
+		return
+	}
+	if encoding == &otlpJSON {
+		marshal = protojson.Marshal
+	}
+	body, _ := marshal(refused.grpcStatus().Proto()) // Its text is valid UTF-8, so it encodes.
+	writeReply(w, refused.status, encoding.contentType, body)
+}

@@ -1,0 +1,124 @@
+package cafauditreceiver
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/consumer/consumererror"
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/receiver/receiverhelper"
+
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
+)
+
+const (
+	// probeLife spares the store from unauthenticated health checks in a loop.
+	probeLife    = 250 * time.Millisecond
+	probeTimeout = 3 * time.Second
+)
+
+// pipeline passes records on, and turns what comes back into an answer per event.
+type pipeline struct {
+	next   consumer.Logs
+	report *receiverhelper.ObsReport
+
+	probing  sync.Mutex
+	probedAt time.Time
+	unready  *refusal
+}
+
+// pass sends on complete records, of which events are the decoded form. It
+// returns a refusal or nil for each.
+func (p *pipeline) pass(ctx context.Context, logs plog.Logs, events []event.Event) []*refusal {
+	refusals := make([]*refusal, len(events))
+	if len(events) > 0 {
+		ctx = p.report.StartLogsOp(ctx)
+		p.report.EndLogsOp(ctx, "", len(events), p.consume(ctx, logs, events, refusals))
+	}
+	return refusals
+}
+
+func (p *pipeline) consume(ctx context.Context, logs plog.Logs, events []event.Event, refusals []*refusal) error {
+	untouched, handoff := !p.next.Capabilities().MutatesData, ctx
+	if untouched {
+		handoff = plogcodec.WithEvents(ctx, logs, events)
+	}
+	err := p.next.ConsumeLogs(handoff, logs)
+	if err == nil {
+		return nil
+	}
+	causes := branches(err)
+	// A report goes by position, so it holds only if nothing reordered the records, and no other exporter failed.
+	report, reported := errors.AsType[*dest.Report](err)
+	switch {
+	case reported && len(causes) == 1 && len(report.Results) == len(events) && (untouched || len(events) == 1):
+		for i, result := range report.Results {
+			refusals[i] = refusalOf(result)
+		}
+	case slices.ContainsFunc(causes, func(cause error) bool { return !consumererror.IsPermanent(cause) }):
+		copy(refusals, slices.Repeat([]*refusal{unavailable(err.Error())}, len(events)))
+	case len(events) == 1:
+		refusals[0] = invalid(err)
+	default:
+		// Find the events to blame, such as one too large for a broker. Ids make the repeats harmless.
+		half := len(events) / 2
+		return errors.Join(
+			p.consume(ctx, plogcodec.Encode(events[:half]), events[:half], refusals[:half]),
+			p.consume(ctx, plogcodec.Encode(events[half:]), events[half:], refusals[half:]),
+		)
+	}
+	return err
+}
+
+// branches splits the errors of several exporters apart: one permanent error would make them all look so.
+func branches(err error) []error {
+	for inner := err; inner != nil; inner = errors.Unwrap(inner) {
+		joined, ok := inner.(interface{ Unwrap() []error })
+		if !ok {
+			continue
+		}
+		var all []error
+		for _, branch := range joined.Unwrap() {
+			all = append(all, branches(branch)...)
+		}
+		// With no permanent branch, any verdict of that kind was given to the whole.
+		if slices.ContainsFunc(all, consumererror.IsPermanent) || !consumererror.IsPermanent(err) {
+			return all
+		}
+		break
+	}
+	return []error{err}
+}
+
+// keep offers refused records to the spool. Their senders are told whatever comes of it.
+func (p *pipeline) keep(ctx context.Context, marked plog.Logs) {
+	if marked.LogRecordCount() > 0 {
+		_ = p.next.ConsumeLogs(plogcodec.WithTold(ctx), marked)
+	}
+}
+
+// probe asks whether an event would be acknowledged now.
+func (p *pipeline) probe(ctx context.Context) *refusal {
+	p.probing.Lock()
+	defer p.probing.Unlock()
+	if time.Since(p.probedAt) < probeLife {
+		return p.unready
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout)
+	defer cancel()
+	// A resource without records, since some exporters answer a wholly empty request without a look at their far side.
+	logs := plog.NewLogs()
+	logs.ResourceLogs().AppendEmpty()
+	p.unready = nil
+	if err := p.next.ConsumeLogs(plogcodec.WithProbe(ctx), logs); err != nil {
+		p.unready = unavailable(err.Error())
+	}
+	p.probedAt = time.Now()
+	return p.unready
+}
