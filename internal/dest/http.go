@@ -18,6 +18,7 @@ const DefaultTimeout = 30 * time.Second
 // Reply is an HTTP response, read whole.
 type Reply struct {
 	Status int
+	Header http.Header
 	Body   []byte
 }
 
@@ -44,7 +45,7 @@ func Exchange(transport http.RoundTripper, req *http.Request, timeout time.Durat
 	if int64(len(body)) > limit {
 		return Reply{}, fmt.Errorf("the reply of %s is over %d bytes", req.URL.Host, limit)
 	}
-	return Reply{Status: res.StatusCode, Body: body}, nil
+	return Reply{Status: res.StatusCode, Header: res.Header, Body: body}, nil
 }
 
 // Kind names the reply's status as a Failure's kind.

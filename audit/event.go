@@ -1,0 +1,127 @@
+package audit
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/google/uuid"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/cafaudit-go/cafaudit/internal/catalog"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/logrecord"
+)
+
+// Origin says for whom and by whom something was done.
+type Origin struct {
+	TenantID string
+	UserID   string
+	// CorrelationID ties related events together. Empty means the context's trace id, else "unknown".
+	CorrelationID string
+	// Time is when it happened. Zero means now.
+	Time time.Time
+}
+
+// Event is an untyped event. A generated client builds these for you.
+type Event struct {
+	Origin
+	ApplicationID string
+	TypeID        string
+	// CategoryID may be empty if the client has definitions.
+	CategoryID string
+	Params     []Param
+
+	// ProcessID is a UUID. If it is empty, Send stamps the event: it fills in
+	// this process's id, the next Order and the context's trace. Otherwise the
+	// event is sent as it is, so that it is stored once however often it comes.
+	ProcessID string
+	Order     int64
+	// ThreadID of zero means 1.
+	ThreadID int64
+	// TimeSource names the clock. Empty means this host.
+	TimeSource string
+}
+
+// Param returns the parameter of that name, if there is one.
+func (e Event) Param(name string) (Param, bool) {
+	at := slices.IndexFunc(e.Params, func(p Param) bool { return p.Name() == name })
+	if at < 0 {
+		return Param{}, false
+	}
+	return e.Params[at], true
+}
+
+var (
+	processID = sync.OnceValue(uuid.New)
+	hostName  = sync.OnceValue(func() string {
+		name, _ := os.Hostname()
+		return cmp.Or(name, event.Unknown)
+	})
+	stamped atomic.Int64
+)
+
+// prepare stamps, checks and normalizes a copy of e.
+func (e Event) prepare(ctx context.Context, definitions *catalog.Catalog) (event.Event, error) {
+	out := event.Event{
+		Tenant: e.TenantID, UserID: e.UserID, CorrelationID: e.CorrelationID, Time: e.Time,
+		ApplicationID: e.ApplicationID, TypeID: e.TypeID, CategoryID: e.CategoryID,
+		Order: e.Order, ThreadID: cmp.Or(e.ThreadID, 1), TimeSource: cmp.Or(e.TimeSource, hostName()),
+		Params: make([]event.Param, len(e.Params), len(e.Params)+2),
+	}
+	var err error
+	for i, p := range e.Params {
+		out.Params[i], err = p.value, cmp.Or(err, p.err)
+	}
+	if e.ProcessID == "" {
+		e.stamp(ctx, &out)
+	} else {
+		out.ProcessID = logrecord.ProcessID(e.ProcessID)
+	}
+	out.CorrelationID = cmp.Or(out.CorrelationID, event.Unknown)
+	if out.Time.IsZero() {
+		out.Time = time.Now()
+	}
+	if err == nil && definitions != nil {
+		_, err = definitions.Match(&out)
+	}
+	if err == nil {
+		err = out.Normalize()
+	}
+	if err != nil {
+		return out, fmt.Errorf("%w: %w", ErrRefused, err)
+	}
+	return out, nil
+}
+
+func (e Event) stamp(ctx context.Context, out *event.Event) {
+	out.ProcessID, out.Order = processID(), stamped.Add(1)-1
+	span := trace.SpanContextFromContext(ctx)
+	if !span.IsValid() {
+		return
+	}
+	traceID := span.TraceID().String()
+	out.CorrelationID = cmp.Or(out.CorrelationID, traceID)
+	for _, p := range [...]event.Param{{Name: event.ParamTraceID, Text: traceID}, {Name: event.ParamSpanID, Text: span.SpanID().String()}} {
+		if _, given := e.Param(p.Name); !given {
+			out.Params = append(out.Params, p)
+		}
+	}
+}
+
+func publicEvent(e *event.Event) Event {
+	out := Event{
+		Origin:        Origin{TenantID: e.Tenant, UserID: e.UserID, CorrelationID: e.CorrelationID, Time: e.Time},
+		ApplicationID: e.ApplicationID, TypeID: e.TypeID, CategoryID: e.CategoryID,
+		ProcessID: e.ProcessID.String(), Order: e.Order, ThreadID: e.ThreadID, TimeSource: e.TimeSource,
+	}
+	for _, p := range e.Params {
+		out.Params = append(out.Params, Param{value: p})
+	}
+	return out
+}
