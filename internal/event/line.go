@@ -28,14 +28,24 @@ type Line struct {
 
 // Append appends the line and its newline.
 func (l *Line) Append(buf []byte) []byte {
-	buf = strconv.AppendInt(append(buf, LineStart...), lineVersion, 10)
-	buf = AppendString(append(buf, `,"tenant":`...), l.Tenant)
+	buf = appendLineStart(buf, l.Tenant)
 	if !l.HeldAt.IsZero() {
 		buf = strconv.AppendInt(append(buf, `,"heldAt":`...), l.HeldAt.UnixMilli(), 10)
 	}
 	buf = l.ID.Append(append(buf, `,"_id":"`...))
 	buf = append(append(buf, `","_source":`...), l.Source...)
 	return append(buf, "}\n"...)
+}
+
+// AppendForeignLine is Line.Append for a document whose id may be one that an engine made up.
+func AppendForeignLine(buf []byte, tenant, id string, source []byte) []byte {
+	buf = AppendString(append(appendLineStart(buf, tenant), `,"_id":`...), id)
+	return append(append(append(buf, `,"_source":`...), source...), "}\n"...)
+}
+
+func appendLineStart(buf []byte, tenant string) []byte {
+	buf = strconv.AppendInt(append(buf, LineStart...), lineVersion, 10)
+	return AppendString(append(buf, `,"tenant":`...), tenant)
 }
 
 // ParseLine reads one line. It does not check that the document is Intact.

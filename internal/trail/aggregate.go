@@ -1,0 +1,60 @@
+package trail
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// Summarise asks twice, since the histogram's interval follows from the first and last match.
+func (e *Engine) Summarise(ctx context.Context, q *Query, fields []string) (*Summary, error) {
+	times := &fieldAggregation{Field: event.FieldTime}
+	body := searchBody{Query: q.clause(), TrackTotalHits: true, Aggregations: map[string]aggregation{"first": {Min: times}, "last": {Max: times}}}
+	for i, field := range fields {
+		body.Aggregations[strconv.Itoa(i)] = aggregation{Terms: &fieldAggregation{Field: field, Size: topValues}}
+	}
+	reply, err := e.search(ctx, q.tenant, body, 0)
+	s := &Summary{Total: reply.Hits.Total.Value, Top: map[string][]Count{}}
+	first, last := reply.Aggregations["first"].Value, reply.Aggregations["last"].Value
+	if err != nil || first == nil || last == nil {
+		return s, err
+	}
+	for i, field := range fields {
+		events := map[string]int64{}
+		for _, bucket := range reply.Aggregations[strconv.Itoa(i)].Buckets {
+			events[keyText(field, bucket.Key)] = bucket.Events
+		}
+		s.Top[field] = mostFrequent(events)
+	}
+
+	s.layOut(int64(*first), int64(*last))
+	body.Aggregations = map[string]aggregation{"times": {Histogram: &fieldAggregation{
+		Field: event.FieldTime, Interval: fmt.Sprint(s.Interval.Milliseconds(), "ms"), MinDocCount: 1,
+	}}}
+	reply, err = e.search(ctx, q.tenant, body, 0)
+	for _, bucket := range reply.Aggregations["times"].Buckets {
+		millis, _ := event.WholeNumber(string(bucket.Key))
+		s.add(millis, bucket.Events)
+	}
+	return s, err
+}
+
+// keyText spells a bucket's key as Entry.Value would: the engine gives dates and booleans as numbers.
+func keyText(field string, key jsontext.Value) string {
+	if key.Kind() == jsontext.KindString {
+		text, _ := jsontext.AppendUnquote(nil, key)
+		return string(text)
+	}
+	name, t, _ := event.SplitField(field)
+	if t == event.Boolean {
+		return strconv.FormatBool(string(key) != "0")
+	}
+	if p, err := event.ParseJSONParam(name, t, string(key), key.Kind()); err == nil {
+		return p.Format()
+	}
+	return string(key)
+}

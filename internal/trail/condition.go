@@ -1,0 +1,149 @@
+package trail
+
+import (
+	"fmt"
+	"math"
+	"math/big"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// condition is a filter on one field, with inclusive bounds of the field's own
+// type. Both stores then only compare, and cannot round differently.
+type condition struct {
+	least, most event.Param
+	phrase      []string
+}
+
+var (
+	paramFilter = regexp.MustCompile(`(?s)^([^<>=]+)(<=|>=|<|>|=)(.*)$`)
+	decimal     = regexp.MustCompile(`^[+-]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})([eE][+-]?\d{1,3})?$`)
+)
+
+// parseParamFilter gives a condition for each type that the value can have,
+// since a plain name does not tell the type.
+func parseParamFilter(text string) ([]condition, error) {
+	parts := paramFilter.FindStringSubmatch(text)
+	if parts == nil || strings.HasSuffix(parts[1], "!") || strings.TrimSpace(parts[1]) == "" {
+		return nil, fmt.Errorf("the parameter filter %s is not like docId=7 or size>=1024; the signs are =, <, <=, > and >=", event.Quote(text))
+	}
+	name, only, suffixed := event.SplitField(strings.TrimSpace(parts[1]))
+	operator, value := parts[2], parts[3]
+	if strings.HasSuffix(parts[1], " ") {
+		value = strings.TrimSpace(value) // It was typed with spaces around the sign.
+	}
+	if _, _, isDate := parseDayOrTime(strings.TrimSpace(value)); operator != "=" && !isDate && !decimal.MatchString(strings.TrimSpace(value)) {
+		return nil, fmt.Errorf("in the parameter filter %s, %s needs a number, a day or a time", event.Quote(text), operator)
+	}
+	var conditions []condition
+	for _, t := range event.Types {
+		c := condition{least: event.Param{Name: name, Type: t}, most: event.Param{Name: name, Type: t}}
+		if (!suffixed || t == only) && c.bound(operator, value) {
+			conditions = append(conditions, c)
+		}
+	}
+	return conditions, nil
+}
+
+// bound sets the bounds, and reports whether any value of the type lies within them.
+func (c *condition) bound(operator, value string) bool {
+	t, trimmed := c.least.Type, strings.TrimSpace(value)
+	switch {
+	case t.IsString():
+		c.least.Text, c.phrase = value, words(value)
+		return operator == "=" && (t == event.Keyword || len(c.phrase) > 0)
+	case t == event.Boolean:
+		parsed, err := event.ParseParam(c.least.Name, t, trimmed)
+		c.least, c.most = parsed, parsed
+		return err == nil
+	case t == event.Date:
+		start, end, ok := parseDayOrTime(trimmed)
+		return ok && c.boundWhole(operator, big.NewInt(start.UnixMilli()), big.NewInt(max(start.UnixMilli(), end.UnixMilli()-1)))
+	case !decimal.MatchString(trimmed):
+		return false
+	case t.IsReal():
+		return c.boundReal(operator, trimmed)
+	}
+	exact, _ := new(big.Rat).SetString(trimmed)
+	floor := new(big.Int).Div(exact.Num(), exact.Denom())
+	if exact.IsInt() {
+		return c.boundWhole(operator, floor, floor)
+	}
+	return c.boundWhole(operator, new(big.Int).Add(floor, big.NewInt(1)), floor)
+}
+
+// boundWhole takes the first and last integer that equal the value. For a fraction, first is above last.
+func (c *condition) boundWhole(operator string, first, last *big.Int) bool {
+	limit := map[event.Type]int64{event.Short: math.MaxInt16, event.Int: math.MaxInt32, event.Long: math.MaxInt64, event.Date: 1 << 48}[c.least.Type]
+	lowest, highest, one := big.NewInt(-limit-1), big.NewInt(limit), big.NewInt(1)
+	least, most := lowest, highest
+	switch operator {
+	case "=":
+		least, most = first, last
+	case ">=":
+		least = first
+	case ">":
+		least = new(big.Int).Add(last, one)
+	case "<=":
+		most = last
+	default:
+		most = new(big.Int).Sub(first, one)
+	}
+	least, most = slices.MaxFunc([]*big.Int{least, lowest}, (*big.Int).Cmp), slices.MinFunc([]*big.Int{most, highest}, (*big.Int).Cmp)
+	c.least.Whole, c.most.Whole = least.Int64(), most.Int64()
+	return least.Cmp(most) <= 0
+}
+
+func (c *condition) boundReal(operator, text string) bool {
+	bits, limit, next := 64, math.MaxFloat64, math.Nextafter
+	if c.least.Type == event.Float {
+		bits, limit = 32, math.MaxFloat32
+		next = func(x, towards float64) float64 { return float64(math.Nextafter32(float32(x), float32(towards))) }
+	}
+	value, _ := strconv.ParseFloat(text, bits) // Out of range gives an infinity, which serves as a bound.
+	least, most := -limit, limit
+	switch operator {
+	case "=":
+		least, most = value, value
+	case ">=":
+		least = value
+	case ">":
+		least = next(value, math.Inf(1))
+	case "<=":
+		most = value
+	default:
+		most = next(value, math.Inf(-1))
+	}
+	// Lucene puts -0 below 0.
+	if least == 0 {
+		least = math.Copysign(0, -1)
+	}
+	if most == 0 {
+		most = 0
+	}
+	c.least.Real, c.most.Real = max(least, -limit), min(most, limit)
+	return c.least.Real <= c.most.Real
+}
+
+func (c *condition) holds(p event.Param) bool {
+	switch {
+	case p.Type != c.least.Type || p.Name != c.least.Name:
+		return false
+	case p.Type == event.Keyword:
+		return p.Text == c.least.Text
+	case p.Type == event.Text:
+		for rest := words(p.Text); len(rest) >= len(c.phrase); rest = rest[1:] {
+			if slices.Equal(rest[:len(c.phrase)], c.phrase) {
+				return true
+			}
+		}
+		return false
+	case p.Type.IsReal():
+		return p.Real >= c.least.Real && p.Real <= c.most.Real
+	}
+	return p.Whole >= c.least.Whole && p.Whole <= c.most.Whole
+}

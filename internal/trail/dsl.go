@@ -1,0 +1,140 @@
+package trail
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// These types are the part of the engines' query language that we use. A
+// user's text only ever becomes a JSON string in a clause that has no syntax.
+
+type searchBody struct {
+	Query          clause                 `json:"query"`
+	Sort           []map[string]sortOrder `json:"sort,omitempty"`
+	From           int                    `json:"from,omitzero"`
+	Size           int                    `json:"size"`
+	TrackTotalHits bool                   `json:"track_total_hits,omitzero"`
+	Aggregations   map[string]aggregation `json:"aggs,omitempty"`
+}
+
+type clause struct {
+	Bool        *boolClause       `json:"bool,omitzero"`
+	MatchNone   *struct{}         `json:"match_none,omitzero"`
+	Term        map[string]string `json:"term,omitempty"`
+	MatchPhrase map[string]string `json:"match_phrase,omitempty"`
+	Range       map[string]bounds `json:"range,omitempty"`
+	MultiMatch  *multiMatch       `json:"multi_match,omitzero"`
+}
+
+type boolClause struct {
+	Filter  []clause `json:"filter,omitempty"`
+	Should  []clause `json:"should,omitempty"`
+	MustNot []clause `json:"must_not,omitempty"`
+}
+
+type bounds struct {
+	AtLeast jsontext.Value `json:"gte,omitzero"`
+	AtMost  jsontext.Value `json:"lte,omitzero"`
+	Below   jsontext.Value `json:"lt,omitzero"`
+	Format  string         `json:"format,omitempty"`
+}
+
+type multiMatch struct {
+	Query    string   `json:"query"`
+	Fields   []string `json:"fields"`
+	Type     string   `json:"type"`
+	Operator string   `json:"operator"`
+}
+
+type sortOrder struct {
+	Order        string `json:"order"`
+	UnmappedType string `json:"unmapped_type,omitempty"`
+}
+
+type aggregation struct {
+	Terms     *fieldAggregation `json:"terms,omitzero"`
+	Min       *fieldAggregation `json:"min,omitzero"`
+	Max       *fieldAggregation `json:"max,omitzero"`
+	Histogram *fieldAggregation `json:"date_histogram,omitzero"`
+}
+
+type fieldAggregation struct {
+	Field       string `json:"field"`
+	Size        int    `json:"size,omitzero"`
+	Interval    string `json:"fixed_interval,omitempty"`
+	MinDocCount int    `json:"min_doc_count,omitzero"`
+}
+
+func number(n int64) jsontext.Value { return strconv.AppendInt(nil, n, 10) }
+
+func anyOf(clauses ...clause) clause {
+	if len(clauses) == 0 {
+		return clause{MatchNone: &struct{}{}}
+	}
+	return clause{Bool: &boolClause{Should: clauses}}
+}
+
+// during takes the extremes of int64 for no bound.
+func during(since, until int64) clause {
+	b := bounds{Format: "epoch_millis"}
+	if since != math.MinInt64 {
+		b.AtLeast = number(since)
+	}
+	if until != math.MaxInt64 {
+		b.Below = number(until)
+	}
+	return clause{Range: map[string]bounds{event.FieldTime: b}}
+}
+
+func (q *Query) clause() clause {
+	var all []clause
+	if q.since != math.MinInt64 || q.until != math.MaxInt64 {
+		all = append(all, during(q.since, q.until))
+	}
+	for field, value := range q.equal {
+		all = append(all, clause{Term: map[string]string{field: value}})
+	}
+	for _, conditions := range q.params {
+		alternatives := make([]clause, len(conditions))
+		for i := range conditions {
+			alternatives[i] = conditions[i].clause()
+		}
+		all = append(all, anyOf(alternatives...))
+	}
+	if q.text != "" {
+		across := func(t event.Type) clause {
+			return clause{MultiMatch: &multiMatch{Query: q.text, Fields: []string{"*" + t.Suffix()}, Type: "cross_fields", Operator: "and"}}
+		}
+		all = append(all, anyOf(across(event.Text), across(event.Keyword)))
+	}
+	return clause{Bool: &boolClause{Filter: all}}
+}
+
+func (c *condition) clause() clause {
+	b := bounds{AtLeast: number(c.least.Whole), AtMost: number(c.most.Whole)}
+	switch t := c.least.Type; {
+	case t == event.Keyword, t == event.Boolean:
+		return clause{Term: map[string]string{c.least.Field(): c.least.Format()}}
+	case t == event.Text:
+		return clause{MatchPhrase: map[string]string{c.least.Field(): c.least.Text}}
+	case t.IsReal():
+		b = bounds{AtLeast: jsontext.Value(c.least.Format()), AtMost: jsontext.Value(c.most.Format())}
+	case t == event.Date:
+		b.Format = "epoch_millis"
+	}
+	return clause{Range: map[string]bounds{c.least.Field(): b}}
+}
+
+func (q *Query) order() []map[string]sortOrder {
+	direction := "desc"
+	if q.oldestFirst {
+		direction = "asc"
+	}
+	return []map[string]sortOrder{
+		{event.FieldTime: {direction, event.Date.Engine()}}, {event.FieldOrder: {direction, event.Long.Engine()}},
+	}
+}

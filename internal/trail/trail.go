@@ -1,0 +1,81 @@
+// Package trail reads a tenant's events, from an engine and from files alike.
+package trail
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cafaudit-go/cafaudit/internal/event"
+)
+
+// Store is where events are read from. Tenants must be normalized: that is what
+// keeps one from naming another's index. A tenant without events is not an error.
+type Store interface {
+	// Scan visits every match in order of time, in bounded memory.
+	Scan(ctx context.Context, q *Query, visit func(Record) error) error
+	// Page returns some of the matches. offset plus size is at most PageWindow.
+	Page(ctx context.Context, q *Query, offset, size int) ([]Record, error)
+	// Summarise counts the matches, also by their values of the fields.
+	Summarise(ctx context.Context, q *Query, fields []string) (*Summary, error)
+	// Everything visits, in any order, each stored copy that is not known to be from before since.
+	Everything(ctx context.Context, tenant string, since time.Time, visit func(Record) error) error
+	// Lookup visits the stored copies of the ids, also those that a search would not show yet.
+	Lookup(ctx context.Context, tenant string, ids []string, visit func(Record) error) error
+	// ParamFields lists the fields of the tenant's parameters, sorted.
+	ParamFields(ctx context.Context, tenant string) ([]string, error)
+	// Tenants lists those that have a trail, sorted.
+	Tenants(ctx context.Context) ([]string, error)
+}
+
+// PageWindow is how far into the matches Page reaches: the engines' max_result_window.
+const PageWindow = 10000
+
+// ErrStop ends a Scan early, and comes back from it.
+var ErrStop = errors.New("stop")
+
+// Record is a stored document. Its ID may be one that an engine made up.
+type Record struct {
+	ID     string
+	Source []byte
+}
+
+// Entry is a Record, read.
+type Entry struct {
+	ID string
+	event.Event
+	// Strays are the members that are no part of an event.
+	Strays []event.Stray
+}
+
+// Read decodes the record. It hides nothing: a source that is not an object becomes a stray.
+func (r Record) Read(tenant string) Entry {
+	e, strays, err := event.ParseSource(tenant, r.Source)
+	if err != nil {
+		strays = []event.Stray{{Name: "_source", Text: string(r.Source)}}
+	}
+	return Entry{ID: r.ID, Event: e, Strays: strays}
+}
+
+// Value gives a keyword field or a parameter's field as text.
+func (e *Entry) Value(field string) (string, bool) {
+	switch field {
+	case event.FieldUser:
+		return e.UserID, true
+	case event.FieldApplication:
+		return e.ApplicationID, true
+	case event.FieldType:
+		return e.TypeID, true
+	case event.FieldCategory:
+		return e.CategoryID, true
+	case event.FieldCorrelation:
+		return e.CorrelationID, true
+	}
+	name, t, _ := event.SplitField(field)
+	for i := range e.Params {
+		if p := &e.Params[i]; p.Type == t && p.Name == name {
+			return p.Format(), true
+		}
+	}
+	return "", false
+}
