@@ -3,7 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"net/http"
 
@@ -76,13 +75,7 @@ func newDirectRoute(mode cafenv.Mode, config Config, env cafenv.Settings) (route
 }
 
 func (r directRoute) try(ctx context.Context, c *call, _ bool) dest.Result {
-	err := r.exporter.Export(ctx, []sdklog.Record{c.record})
-	if report, ok := errors.AsType[*dest.Report](err); ok {
-		return report.Results[0]
-	} else if err != nil {
-		return dest.Reject(&dest.Failure{Kind: "invalid_record", Detail: err.Error()})
-	}
-	return dest.Result{Status: dest.Stored}
+	return dest.OnlyResult(r.exporter.Export(ctx, []sdklog.Record{c.record}))
 }
 
 func (r directRoute) health(ctx context.Context) error { return r.exporter.sender.Ping(ctx) }

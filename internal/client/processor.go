@@ -59,14 +59,16 @@ func (*processor) ForceFlush(context.Context) error { return nil }
 func (p *processor) OnEmit(ctx context.Context, record *sdklog.Record) error {
 	c := ctx.Value(callKey{}).(*call)
 	c.record = *record // No other processor is there to change it.
-	c.err = p.deliver(ctx, c)
+	c.err = Retry(ctx, p.closing.Done(), func(isRetry bool) dest.Result { return p.route.try(ctx, c, isRetry) })
 	return nil
 }
 
-func (p *processor) deliver(ctx context.Context, c *call) error {
+// Retry calls try until an event has its answer, ctx ends or closed is closed.
+// Its errors are *Refused and *Unknown.
+func Retry(ctx context.Context, closed <-chan struct{}, try func(isRetry bool) dest.Result) error {
 	var last *dest.Failure
 	for failures := 1; ; failures++ {
-		result := p.route.try(ctx, c, last != nil)
+		result := try(last != nil)
 		switch {
 		case result.Acknowledged():
 			return nil
@@ -81,7 +83,7 @@ func (p *processor) deliver(ctx context.Context, c *call) error {
 		case <-time.After(backoff.Delay(failures)):
 		case <-ctx.Done():
 			return &Unknown{Cause: context.Cause(ctx), Last: last}
-		case <-p.closing.Done():
+		case <-closed:
 			return &Unknown{Cause: ErrClosed, Last: last}
 		}
 	}

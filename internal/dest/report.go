@@ -1,6 +1,7 @@
 package dest
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -30,4 +31,15 @@ func (r *Report) Error() string {
 	}
 	failed := Positions(r.Results, status)
 	return fmt.Sprintf("%d of %d events %s: %v", len(failed), len(r.Results), fate, r.Results[failed[0]].Failure)
+}
+
+// OnlyResult reads the error of a request with one event. One without a Report is about the event itself.
+func OnlyResult(err error) Result {
+	if report, ok := errors.AsType[*Report](err); ok {
+		return report.Results[0]
+	}
+	if err != nil {
+		return Reject(&Failure{Kind: "invalid_record", Detail: err.Error()})
+	}
+	return Result{Status: Stored}
 }

@@ -23,7 +23,7 @@ func Encode(e *event.Event, put func(key string, value event.Param)) (timestamp 
 	put(KeyThread, event.Param{Type: event.Long, Whole: e.ThreadID})
 	put(KeyOrder, event.Param{Type: event.Long, Whole: e.Order})
 	for _, p := range e.Params {
-		put(ParamPrefix+p.Name+p.Type.Suffix(), p)
+		put(paramKey(&p), p)
 	}
 	// A timestamp counts nanoseconds from 1970 in 63 bits, and zero means none.
 	if e.Time.After(time.Unix(0, 0)) && e.Time.Before(time.Unix(0, math.MaxInt64)) {
@@ -31,4 +31,14 @@ func Encode(e *event.Event, put func(key string, value event.Param)) (timestamp 
 	}
 	put(KeyTime, event.Param{Text: event.FormatTime(e.Time)})
 	return time.Time{}
+}
+
+// paramKey leaves the suffix off a string whose sender left its indexing to the definition.
+func paramKey(p *event.Param) string {
+	if p.Leeway == event.EitherString {
+		if _, _, looksSuffixed := event.SplitField(p.Name); !looksSuffixed {
+			return ParamPrefix + p.Name
+		}
+	}
+	return ParamPrefix + p.Name + p.Type.Suffix()
 }

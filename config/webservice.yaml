@@ -1,0 +1,23 @@
+# Forwards events to another audit web service, and spools them while it cannot.
+receivers:
+  caf_audit:
+    definitions: [] # Files or folders. With none, every well-formed event is taken.
+    protocols:
+      grpc: {endpoint: "localhost:4317"}
+      http: {endpoint: "localhost:4318"}
+      webservice: {endpoint: "localhost:8080"}
+
+exporters:
+  caf_audit:
+    webservice:
+      endpoint: http://audit:8080/caf-audit-service/v1
+    spool:
+      directory: ./cafaudit-data/spool
+
+service:
+  telemetry:
+    logs: {disable_stacktrace: true, disable_caller: true, disable_zap_resource: true}
+  pipelines:
+    logs: # No batch processor: it would acknowledge events before they are stored.
+      receivers: [caf_audit]
+      exporters: [caf_audit]

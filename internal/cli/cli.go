@@ -1,0 +1,134 @@
+// Package cli is the command line, a file per command.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+)
+
+// The exit codes.
+const (
+	exitOK      = 0
+	exitFinding = 1
+	exitUsage   = 2
+	exitFailure = 3
+)
+
+// exit is an error with its exit code. A nil error means that all has been said.
+type exit struct {
+	code int
+	err  error
+}
+
+func (e *exit) Error() string { return fmt.Sprint(e.err) }
+
+// errFinding ends a command that has reported what it found wrong.
+var errFinding = &exit{code: exitFinding}
+
+func usage(err error) error { return &exit{exitUsage, err} }
+
+func usagef(format string, args ...any) error { return usage(fmt.Errorf(format, args...)) }
+
+// job makes a command's errors failures, unless they say otherwise. Any other error is cobra's, about usage.
+func job(run func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		err := run(cmd, args)
+		if _, coded := errors.AsType[*exit](err); err != nil && !coded {
+			return &exit{exitFailure, err}
+		}
+		return err
+	}
+}
+
+// Run runs a command line and returns its exit code.
+func Run(ctx context.Context, version string, args []string, in io.Reader, out, errOut io.Writer) int {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		version = info.Main.Version
+	}
+	root := newRoot(version)
+	root.SetArgs(args)
+	root.SetIn(in)
+	root.SetOut(out)
+	root.SetErr(errOut)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	ended, coded := errors.AsType[*exit](err)
+	if !coded {
+		ended = &exit{exitUsage, err}
+	}
+	if ended.err != nil {
+		fmt.Fprintf(errOut, "%s: %v\n", cmd.CommandPath(), ended.err)
+	}
+	if ended.code == exitUsage {
+		fmt.Fprintf(errOut, "See `%s --help`.\n", cmd.CommandPath())
+	}
+	return ended.code
+}
+
+func newRoot(version string) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "cafaudit",
+		Short: "An audit log for multi-tenant applications",
+		Long: `cafaudit is an audit log for multi-tenant applications. An acknowledged event is
+stored exactly once, and any other event's sender is told why not.
+
+Exit codes:
+  0  done
+  1  something was found wrong: a faulty file, an unsent event, a tampered trail
+  2  the command line is wrong
+  3  the command could not do its work`,
+		Example: `  cafaudit serve --definitions events.xml
+  cafaudit monkey events.xml
+  cafaudit search --tenant 00000001`,
+		Version: version, SilenceUsage: true, SilenceErrors: true,
+	}
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"For developers:", []*cobra.Command{checkCommand(), genCommand(), sendCommand(), monkeyCommand()}},
+		{"For operators:", []*cobra.Command{serveCommand(version), spoolCommand(), templateCommand(), keygenCommand()}},
+		{"For auditors:", []*cobra.Command{searchCommand(), viewCommand(), verifyCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, cmd := range group.commands {
+			cmd.GroupID = group.title
+			root.AddCommand(cmd)
+		}
+	}
+	return root
+}
+
+// require marks flags as required. It can only fail for a misspelt name.
+func require(cmd *cobra.Command, flags ...string) {
+	for _, flag := range flags {
+		cobra.CheckErr(cmd.MarkFlagRequired(flag))
+	}
+}
+
+func completeFrom(cmd *cobra.Command, flag string, choices ...string) {
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
+}
+
+func needs(what string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return fmt.Errorf("name %s", what)
+		}
+		return nil
+	}
+}
+
+func plural(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}

@@ -1,0 +1,29 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cafaudit-go/cafaudit/internal/ledger"
+)
+
+func keygenCommand() *cobra.Command {
+	var name string
+	cmd := &cobra.Command{
+		Use:     "keygen --out NAME",
+		Short:   "Make a key pair for signing ledgers",
+		Example: "  cafaudit keygen --out audit\n  cafaudit serve --ledger ./ledger --ledger-key audit.key",
+		Args:    cobra.NoArgs,
+		RunE: job(func(cmd *cobra.Command, _ []string) error {
+			if err := ledger.GenerateKey(name); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s.key, for the collectors alone, and %s.pub, for auditors.\n", name, name)
+			return err
+		}),
+	}
+	cmd.Flags().StringVar(&name, "out", "", "write `NAME`.key and NAME.pub")
+	require(cmd, "out")
+	return cmd
+}

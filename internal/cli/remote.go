@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cafaudit-go/cafaudit/internal/cafenv"
+	"github.com/cafaudit-go/cafaudit/internal/client"
+)
+
+// remoteFlags say how to reach a collector, or another server of a client mode.
+type remoteFlags struct {
+	endpoint string
+	grpc     bool
+	headers  []string
+	timeout  time.Duration
+}
+
+func (f *remoteFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.endpoint, "endpoint", "", "the server's `URL` (default as OTEL_EXPORTER_OTLP_* says, else http://localhost:4318)")
+	cmd.Flags().BoolVar(&f.grpc, "grpc", false, "send OTLP over gRPC")
+	cmd.Flags().StringArrayVar(&f.headers, "header", nil, "a request header, as `NAME=VALUE`; may be repeated")
+	cmd.Flags().DurationVar(&f.timeout, "timeout", 30*time.Second, "how long to keep trying one event")
+}
+
+// connect returns a client whose far side has shown itself ready. The caller must close it.
+func (f *remoteFlags) connect(cmd *cobra.Command, mode cafenv.Mode, advice string) (*client.Client, error) {
+	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	config := client.Config{Mode: mode, Endpoint: f.endpoint, GRPC: f.grpc, Log: log}
+	for i, header := range f.headers {
+		at := strings.IndexAny(header, "=:")
+		if at < 1 {
+			return nil, usagef("--header %d is not like NAME=VALUE", i+1) // It may hold a credential.
+		}
+		if config.Headers == nil {
+			config.Headers = map[string]string{}
+		}
+		config.Headers[strings.TrimSpace(header[:at])] = strings.TrimSpace(header[at+1:])
+	}
+	c, err := client.New(config)
+	if err != nil {
+		return nil, usage(err)
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), f.timeout)
+	defer cancel()
+	if err := c.Health(ctx); err != nil {
+		closeClient(c)
+		return nil, fmt.Errorf("events cannot be sent now: %w\n%s", err, advice)
+	}
+	return c, nil
+}
+
+// closeClient is for a client without calls in flight, whose closing cannot cost an event.
+func closeClient(c *client.Client) { _ = c.Close(context.Background()) }

@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/cafaudit-go/cafaudit/internal/collector"
+	"github.com/cafaudit-go/cafaudit/internal/trail"
+)
+
+const storeHelp = "The store is found as serve finds it: by --config, else the CAF_* variables, else --data."
+
+func addPipelineFlags(cmd *cobra.Command, options *collector.Options) {
+	cmd.Flags().StringArrayVar(&options.Configs, "config", nil, "a collector configuration: a `FILE`, or builtin:NAME; may be repeated")
+	cmd.Flags().StringVar(&options.Data, "data", "", "the `DIR` of the spool and the file store (default ./cafaudit-data)")
+	cmd.Flags().StringArrayVar(&options.Sets, "set", nil, "change one setting, as `KEY=VALUE` with dots in the key; may be repeated")
+}
+
+// storeFlags lead a tool to the store that serve writes.
+type storeFlags struct {
+	options  collector.Options
+	exporter string
+}
+
+func (f *storeFlags) add(cmd *cobra.Command) {
+	addPipelineFlags(cmd, &f.options)
+	cmd.Flags().StringVar(&f.exporter, "exporter", "", "the exporter's `ID`, if the configuration has several")
+}
+
+func (f *storeFlags) find(cmd *cobra.Command) (*collector.Store, error) {
+	return collector.FindStore(cmd.Context(), &f.options, f.exporter)
+}
+
+func (f *storeFlags) withTrail(cmd *cobra.Command, damaged func(path string, line int), use func(trail.Store) error) error {
+	store, err := f.find(cmd)
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	reader, err := store.Trail(cmd.Context(), damaged)
+	if err != nil {
+		return err
+	}
+	return use(reader)
+}
+
+func (f *storeFlags) spoolDirectory(cmd *cobra.Command) (string, error) {
+	store, err := f.find(cmd)
+	if err != nil {
+		return "", err
+	}
+	defer store.Close()
+	return store.SpoolDirectory()
+}

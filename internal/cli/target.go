@@ -1,0 +1,145 @@
+package cli
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"go.opentelemetry.io/collector/consumer"
+
+	"github.com/cafaudit-go/cafaudit/auditschema"
+	"github.com/cafaudit-go/cafaudit/internal/cafenv"
+	"github.com/cafaudit-go/cafaudit/internal/catalog"
+	"github.com/cafaudit-go/cafaudit/internal/client"
+	"github.com/cafaudit-go/cafaudit/internal/dest"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
+	"github.com/cafaudit-go/cafaudit/internal/wsapi"
+)
+
+const targetHelp = `Events go to the first of these that is given:
+  --endpoint, --mode, --grpc     a collector, or the mode's server
+  --config                       straight to that configuration's store
+  CAF_* variables                where they say
+  --data                         straight to that file store
+and otherwise to the collector on this machine.`
+
+// targetFlags say where send and monkey put events.
+type targetFlags struct {
+	remote remoteFlags
+	store  storeFlags
+	mode   string
+}
+
+func (f *targetFlags) add(cmd *cobra.Command) {
+	f.remote.add(cmd)
+	f.store.add(cmd)
+	cmd.Flags().StringVar(&f.mode, "mode", "", "send by this `MODE`: otlp, elasticsearch, webservice or none (default CAF_AUDIT_MODE)")
+	completeFrom(cmd, "mode", "otlp", "elasticsearch", "webservice", "none")
+	cmd.MarkFlagsMutuallyExclusive("endpoint", "config")
+	cmd.MarkFlagsMutuallyExclusive("endpoint", "data")
+}
+
+// target takes events. Its errors are those of client.Send, or an event's own fault.
+type target struct {
+	deliver        func(context.Context, *event.Event) error
+	close          func()
+	timeout        time.Duration
+	definitions    *catalog.Catalog
+	allowUndefined bool
+}
+
+func (f *targetFlags) open(cmd *cobra.Command, definitions []string) (*target, error) {
+	mode, err := f.clientMode()
+	if err != nil {
+		return nil, usage(err)
+	}
+	t := &target{timeout: f.remote.timeout}
+	if mode != "" {
+		c, err := f.remote.connect(cmd, mode, "Start `cafaudit serve`, name a server with --endpoint, or write straight to a store with --data or --config.")
+		if err != nil {
+			return nil, err
+		}
+		t.deliver, t.close = c.Send, func() { closeClient(c) }
+	} else {
+		store, err := f.store.find(cmd)
+		if err != nil {
+			return nil, err
+		}
+		writer, err := store.Writer(cmd.Context())
+		if err != nil {
+			store.Close()
+			return nil, err
+		}
+		t.deliver, t.close = func(ctx context.Context, e *event.Event) error { return writeToStore(ctx, writer, e) }, store.Close
+		if len(definitions) == 0 {
+			definitions, t.allowUndefined = store.Definitions, store.AllowUndefined
+		}
+	}
+	if len(definitions) > 0 {
+		applications, err := auditschema.Load(definitions...)
+		if err != nil {
+			t.close()
+			return nil, asFinding(cmd, err)
+		}
+		t.definitions = (*catalog.Catalog)(auditschema.NewSet(applications...))
+	}
+	return t, nil
+}
+
+// clientMode is empty if events go straight to a store.
+func (f *targetFlags) clientMode() (cafenv.Mode, error) {
+	switch {
+	case f.mode != "":
+		return cafenv.ParseMode(f.mode)
+	case strings.HasSuffix(strings.TrimRight(f.remote.endpoint, "/"), wsapi.BasePath):
+		return cafenv.WebService, nil
+	case f.remote.endpoint != "", f.remote.grpc:
+		return cafenv.OTLP, nil
+	case len(f.store.options.Configs) > 0:
+		return "", nil
+	}
+	env, err := cafenv.Read()
+	if env.Mode == "" && env.Destination() == "" && f.store.options.Data == "" {
+		return cafenv.OTLP, err
+	}
+	return env.Mode, err
+}
+
+// send checks an event as far as it can be checked here, and delivers it.
+func (t *target) send(ctx context.Context, e *event.Event) error {
+	var unhinted []string
+	if t.definitions != nil && (!t.allowUndefined || t.definitions.Defines(e.ApplicationID)) {
+		if _, err := t.definitions.Match(e); err != nil {
+			return err
+		}
+	} else {
+		for _, p := range e.Params {
+			if p.Leeway == event.EitherString {
+				unhinted = append(unhinted, p.Name)
+			}
+		}
+	}
+	if err := e.Normalize(); err != nil {
+		return err
+	}
+	// The collector's definitions decide how these are indexed, as they would for a POST.
+	for i, p := range e.Params {
+		if p.Type == event.Keyword && slices.Contains(unhinted, p.Name) {
+			e.Params[i].Leeway = event.EitherString
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, t.timeout)
+	defer cancel()
+	return t.deliver(ctx, e)
+}
+
+func writeToStore(ctx context.Context, writer consumer.Logs, e *event.Event) error {
+	events := []event.Event{*e}
+	logs := plogcodec.Encode(events)
+	return client.Retry(ctx, nil, func(bool) dest.Result {
+		return dest.OnlyResult(writer.ConsumeLogs(plogcodec.WithEvents(ctx, logs, events), logs))
+	})
+}

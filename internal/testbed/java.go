@@ -1,0 +1,113 @@
+package testbed
+
+import (
+	"archive/zip"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"syscall"
+)
+
+// ErrUnavailable marks a machine that lacks Java or Maven.
+var ErrUnavailable = errors.New("a real server cannot be started here")
+
+var (
+	javaHomeLine    = regexp.MustCompile(`java\.home = (.*)`)
+	javaVersionLine = regexp.MustCompile(`java\.specification\.version = (\d+)`)
+)
+
+func javaHome(ctx context.Context) (string, error) {
+	settings, _ := exec.CommandContext(ctx, "java", "-XshowSettings:properties", "-version").CombinedOutput()
+	home, version := javaHomeLine.FindSubmatch(settings), javaVersionLine.FindSubmatch(settings)
+	if home != nil && version != nil {
+		if major, _ := strconv.Atoi(string(version[1])); major >= 17 {
+			return string(home[1]), nil
+		}
+	}
+	return "", fmt.Errorf("%w: Java 17 or later is not on the PATH", ErrUnavailable)
+}
+
+// cached returns a folder in the user's cache, which fetch fills the first time.
+func cached(name string, fetch func(dir string) error) (string, error) {
+	root, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	root = filepath.Join(root, "cafaudit")
+	final := filepath.Join(root, name)
+	if _, err := os.Stat(final); err == nil {
+		return final, nil
+	}
+	if err := os.MkdirAll(root, 0o750); err != nil {
+		return "", err
+	}
+	partial, err := os.MkdirTemp(root, "partial-")
+	if err != nil {
+		return "", err
+	}
+	defer os.RemoveAll(partial)
+	if err := fetch(partial); err != nil {
+		return "", err
+	}
+	if err := os.Rename(partial, final); err != nil && !errors.Is(err, fs.ErrExist) {
+		return "", err
+	}
+	return final, nil
+}
+
+func maven(ctx context.Context, dir string, args ...string) error {
+	if _, err := exec.LookPath("mvn"); err != nil {
+		return fmt.Errorf("%w: Maven (mvn) is not on the PATH", ErrUnavailable)
+	}
+	cmd := exec.CommandContext(ctx, "mvn", append([]string{"--batch-mode", "--quiet", "-DoutputDirectory=" + dir}, args...)...)
+	cmd.Dir = dir
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("fetching through Maven: %w\n%s", err, output)
+	}
+	return nil
+}
+
+func checkSum(path, pinned string) error {
+	data, err := os.ReadFile(path)
+	if sum := fmt.Sprintf("%x", sha256.Sum256(data)); err == nil && sum != pinned {
+		return fmt.Errorf("%s has the SHA-256 %s, not the pinned %s; remove its folder to fetch it again", path, sum, pinned)
+	}
+	return err
+}
+
+func unzip(archive, folder, to string) error {
+	reader, err := zip.OpenReader(archive)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	content, err := fs.Sub(reader, folder)
+	if err != nil {
+		return err
+	}
+	return os.CopyFS(to, content)
+}
+
+// unprivileged gives dir to nobody if we are root, as whom no engine runs, and returns whom to run as.
+func unprivileged(dir string) (*syscall.Credential, error) {
+	if os.Geteuid() != 0 {
+		return nil, nil
+	}
+	nobody, err := user.Lookup("nobody")
+	if err != nil {
+		return nil, err
+	}
+	uid, _ := strconv.ParseUint(nobody.Uid, 10, 32)
+	gid, _ := strconv.ParseUint(nobody.Gid, 10, 32)
+	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+		return errors.Join(err, os.Lchown(path, int(uid), int(gid)))
+	})
+}
