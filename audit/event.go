@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -38,8 +39,8 @@ type Event struct {
 	Params     []Param
 
 	// ProcessID is a UUID. If it is empty, Send stamps the event: it fills in
-	// this process's id, the next Order and the context's trace. Otherwise the
-	// event is sent as it is, so that it is stored once however often it comes.
+	// this process's id, the next Order, the context's trace and a missing Time.
+	// Otherwise it is sent as it is, and so is stored once however often it comes.
 	ProcessID string
 	Order     int64
 	// ThreadID of zero means 1.
@@ -78,15 +79,15 @@ func (e Event) prepare(ctx context.Context, definitions *catalog.Catalog) (event
 	for i, p := range e.Params {
 		out.Params[i], err = p.value, cmp.Or(err, p.err)
 	}
-	if e.ProcessID == "" {
+	switch {
+	case e.ProcessID == "":
 		e.stamp(ctx, &out)
-	} else {
+	case e.Time.IsZero():
+		err = errors.New("an event that has a ProcessID is sent as it is, and so needs a Time")
+	default:
 		out.ProcessID = logrecord.ProcessID(e.ProcessID)
 	}
 	out.CorrelationID = cmp.Or(out.CorrelationID, event.Unknown)
-	if out.Time.IsZero() {
-		out.Time = time.Now()
-	}
 	if err == nil && definitions != nil {
 		_, err = definitions.Match(&out)
 	}
@@ -101,6 +102,9 @@ func (e Event) prepare(ctx context.Context, definitions *catalog.Catalog) (event
 
 func (e Event) stamp(ctx context.Context, out *event.Event) {
 	out.ProcessID, out.Order = processID(), stamped.Add(1)-1
+	if out.Time.IsZero() {
+		out.Time = time.Now()
+	}
 	span := trace.SpanContextFromContext(ctx)
 	if !span.IsValid() {
 		return

@@ -8,6 +8,14 @@ status:
   stability:
     beta: [logs]
 
+sending_queue:
+  support: has_overrides
+  rationale: The queue acknowledges events before they are stored, and deletes them on a final error. The spool takes its place.
+  overrides:
+    enabled: false
+    batch:
+      enabled: false
+
 tests:
   config:
     elasticsearch:

@@ -106,8 +106,8 @@ Exit codes:
 	return root
 }
 
-// require marks flags as required. It can only fail for a misspelt name.
-func require(cmd *cobra.Command, flags ...string) {
+// requireFlags marks flags as required. It can only fail for a misspelt name.
+func requireFlags(cmd *cobra.Command, flags ...string) {
 	for _, flag := range flags {
 		cobra.CheckErr(cmd.MarkFlagRequired(flag))
 	}

@@ -24,6 +24,6 @@ func keygenCommand() *cobra.Command {
 		}),
 	}
 	cmd.Flags().StringVar(&name, "out", "", "write `NAME`.key and NAME.pub")
-	require(cmd, "out")
+	requireFlags(cmd, "out")
 	return cmd
 }

@@ -48,7 +48,7 @@ like 24h or 7d, a day like 2016-11-15, or a time like 2016-11-15T14:12:12Z.
 	flags.BoolVar(&f.filters.OldestFirst, "oldest-first", false, "reverse the order")
 	flags.StringVar(&f.job.Format, "format", "", "the `FORMAT`: table, ndjson or csv (default table on a terminal, else ndjson)")
 	flags.IntVar(&f.job.Limit, "limit", 0, "the most events to print, or 0 for all (default 100 in a table, else all)")
-	require(cmd, "tenant")
+	requireFlags(cmd, "tenant")
 	completeFrom(cmd, "format", export.Formats...)
 	return cmd
 }

@@ -41,7 +41,7 @@ edited, missing and unvouched one. Give the ledger of every collector that has s
 	flags.StringArrayVar(&f.checkpoints, "checkpoint", nil, "a checkpoint `FILE` that you kept from earlier; may be repeated")
 	flags.StringVar(&f.since, "since", "", "leave out events before this `TIME`, like 90d or 2026-01-01")
 	flags.DurationVar(&f.job.Grace, "grace", 5*time.Second, "how long a new document may take to reach its ledger")
-	require(cmd, "tenant", "ledger", "key")
+	requireFlags(cmd, "tenant", "ledger", "key")
 	return cmd
 }
 

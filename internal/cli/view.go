@@ -123,6 +123,6 @@ func tokenCommand() *cobra.Command {
 	cmd.Flags().StringVar(&secretFile, "secret-file", "", "the viewer's secret `FILE`")
 	cmd.Flags().StringVar(&valid, "valid", "1h", "the `DURATION` for which it works")
 	cmd.Flags().StringVar(&base, "url", "", "print a link to the viewer at this `URL`")
-	require(cmd, "tenant", "secret-file")
+	requireFlags(cmd, "tenant", "secret-file")
 	return cmd
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/open-telemetry/opentelemetry-collector-contrib/extension/basicauthextension"
 	"github.com/open-telemetry/opentelemetry-collector-contrib/extension/bearertokenauthextension"
 	"github.com/open-telemetry/opentelemetry-collector-contrib/extension/oidcauthextension"
+	"github.com/open-telemetry/opentelemetry-collector-contrib/extension/pprofextension"
 	"github.com/open-telemetry/opentelemetry-collector-contrib/receiver/kafkareceiver"
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/exporter/nopexporter"
@@ -28,7 +29,9 @@ func factories() (otelcol.Factories, error) {
 	f.Receivers, failures[0] = otelcol.MakeFactoryMap(cafauditreceiver.NewFactory(), kafkareceiver.NewFactory(), otlpreceiver.NewFactory())
 	f.Exporters, failures[1] = otelcol.MakeFactoryMap(cafauditexporter.NewFactory(), kafkaexporter.NewFactory(), nopexporter.NewFactory())
 	f.Processors, failures[2] = otelcol.MakeFactoryMap(batchprocessor.NewFactory())
-	f.Extensions, failures[3] = otelcol.MakeFactoryMap(basicauthextension.NewFactory(), bearertokenauthextension.NewFactory(), oidcauthextension.NewFactory())
+	f.Extensions, failures[3] = otelcol.MakeFactoryMap(
+		basicauthextension.NewFactory(), bearertokenauthextension.NewFactory(), oidcauthextension.NewFactory(), pprofextension.NewFactory(),
+	)
 	return f, errors.Join(failures[:]...)
 }
 

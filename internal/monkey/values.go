@@ -24,7 +24,7 @@ func value(random *rand.Rand, declared auditschema.Param, stored event.Type, now
 	case event.Keyword, event.Text:
 		return event.Param{Text: fitLength(text(random, declared), declared)}
 	case event.Short:
-		return event.Param{Whole: 1 + int64(skewed(random, 100))}
+		return event.Param{Whole: 1 + int64(skewed(random, 8))}
 	case event.Int:
 		return event.Param{Whole: 1 + int64(skewed(random, 5000))}
 	case event.Long:

@@ -69,12 +69,12 @@ func (s *Spool) reserve(b *backlog, ends []int) (fitting int, failure *dest.Fail
 	booked := int64(0)
 	s.refusedBytes = 0
 	for _, end := range ends {
-		if b.bytes+int64(end) > s.config.TenantBytes {
-			failure = &dest.Failure{Kind: "spool_share_full", Detail: fmt.Sprintf("the tenant has used its %d bytes of the spool", s.config.TenantBytes)}
-			break
-		}
 		if failure = s.checkRoom(int64(end)); failure != nil {
 			s.refusedBytes = int64(end) - booked
+			break
+		}
+		if b.bytes+int64(end) > s.config.TenantBytes {
+			failure = &dest.Failure{Kind: "spool_share_full", Detail: fmt.Sprintf("the tenant has used its %d bytes of the spool", s.config.TenantBytes)}
 			break
 		}
 		fitting, booked = fitting+1, int64(end)

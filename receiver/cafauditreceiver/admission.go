@@ -24,6 +24,7 @@ const (
 type admission struct {
 	reading, working *semaphore.Weighted
 	workingBytes     int64
+	wait             time.Duration
 }
 
 func newAdmission(config *Config) *admission {
@@ -37,7 +38,7 @@ func newAdmission(config *Config) *admission {
 		}
 	}
 	workingBytes := config.Limits.MaxInFlightMiB << 20
-	return &admission{reading: semaphore.NewWeighted(largestReads * largest), working: semaphore.NewWeighted(workingBytes), workingBytes: workingBytes}
+	return &admission{reading: semaphore.NewWeighted(largestReads * largest), working: semaphore.NewWeighted(workingBytes), workingBytes: workingBytes, wait: admissionWait}
 }
 
 var errOverloaded = &refusal{http.StatusServiceUnavailable, "the collector is overloaded; send the request again"}
@@ -46,7 +47,7 @@ var errOverloaded = &refusal{http.StatusServiceUnavailable, "the collector is ov
 // Unless it refuses, the caller must call release when its work is done.
 func (a *admission) admit(ctx context.Context, atMost int64, read func() (int, *refusal)) (release func(), refused *refusal) {
 	atMost = max(atMost, leastWeight)
-	if !acquire(ctx, a.reading, atMost) {
+	if !a.acquire(ctx, a.reading, atMost) {
 		return nil, errOverloaded
 	}
 	size, refused := read()
@@ -57,17 +58,17 @@ func (a *admission) admit(ctx context.Context, atMost int64, read func() (int, *
 		return nil, refused
 	}
 	weight := min(held, a.workingBytes) // A request above the whole budget runs alone.
-	if !acquire(ctx, a.working, weight) {
+	if !a.acquire(ctx, a.working, weight) {
 		return nil, errOverloaded
 	}
 	return func() { a.working.Release(weight) }, nil
 }
 
-func acquire(ctx context.Context, budget *semaphore.Weighted, bytes int64) bool {
+func (a *admission) acquire(ctx context.Context, budget *semaphore.Weighted, bytes int64) bool {
 	if budget.TryAcquire(bytes) {
 		return true
 	}
-	ctx, cancel := context.WithTimeout(ctx, admissionWait)
+	ctx, cancel := context.WithTimeout(ctx, a.wait)
 	defer cancel()
 	return budget.Acquire(ctx, bytes) == nil
 }

@@ -19,7 +19,7 @@ import (
 
 // reloadInterval is how often the files are read. Polling their content also
 // works on network mounts and through Kubernetes' swapped links.
-var reloadInterval = 2 * time.Second
+const reloadInterval = 2 * time.Second
 
 // definitions is the set in force, which follows its files.
 type definitions struct {

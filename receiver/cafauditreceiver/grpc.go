@@ -39,7 +39,9 @@ func (r *auditReceiver) startGRPC(ctx context.Context, host component.Host, conf
 		ServiceName: "opentelemetry.proto.collector.logs.v1.LogsService",
 		Streams: []grpc.StreamDesc{{
 			StreamName: "Export",
-			Handler:    func(_ any, stream grpc.ServerStream) error { return r.handleGRPC(stream, grpcLimit(config)) },
+			// Without this gRPC would run no interceptor at all, and so no authenticator.
+			ServerStreams: true,
+			Handler:       func(_ any, stream grpc.ServerStream) error { return r.handleGRPC(stream, grpcLimit(config)) },
 		}},
 	}, nil)
 	listener, err := config.NetAddr.Listen(ctx)

@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cafaudit-go/cafaudit/internal/eventtest"
+	"github.com/cafaudit-go/cafaudit/internal/testbed"
+)
+
+// inScratch moves to a folder that has the examples' files.
+func inScratch(t *testing.T) {
+	t.Helper()
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("../../examples")))
+	t.Chdir(dir)
+}
+
+func run(t *testing.T, input, line string) (code int, out, errOut string) {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	code = Run(t.Context(), "1.2.3", strings.Fields(line), strings.NewReader(input), &stdout, &stderr)
+	return code, stdout.String(), stderr.String()
+}
+
+func TestExitCodesAndMessages(t *testing.T) {
+	inScratch(t)
+	require.NoError(t, os.WriteFile("bad.xml", []byte("<AuditedApplication>\n<Oops/></AuditedApplication>"), 0o600))
+	for _, c := range []struct {
+		line string
+		code int
+		says string
+	}{
+		{"--version", exitOK, "cafaudit version 1.2.3"},
+		{"completion bash", exitOK, "__start_cafaudit"},
+		{"check events.xml", exitOK, "    title: string, stored as title_CATxt, length at least 1, length at most 200\n"},
+		{"check bad.xml events.xml", exitFinding, "bad.xml:2: <Oops> is not allowed"},
+		{"check absent.xml", exitFinding, "no such file"},
+		{"gen events.xml --package p --out p/events.go", exitOK, ""},
+		{"gen bad.xml --package p", exitFinding, "bad.xml:1: <AuditedApplication> has no <ApplicationId>"},
+		{"gen events.xml --package p --out events.xml", exitUsage, "name a .go file"},
+		{"template", exitOK, `"create_doc", "auto_configure"`},
+		{"serve --validate", exitOK, "valid"},
+		{"serve --validate --set exporters.caf_audit.spoool.directory=x", exitFinding, "spoool"},
+		{"serve --config builtin:kafka", exitFailure, "use one of elasticsearch, files, kafka-consumer"},
+		{"serach", exitUsage, "Did you mean this?\n\tsearch"},
+		{"spool drain", exitUsage, `unknown command "drain"`},
+		{"spool status", exitFailure, "there is no spool in"},
+		{"search", exitUsage, `"tenant" not set`},
+		{"search --tenant a*", exitUsage, `tenant id "a*" contains '*'`},
+		{"search --tenant a --since 1/2/2026", exitUsage, "a day like 2016-11-15"},
+		{"search --tenant a --param title>x", exitUsage, "needs a number, a day or a time"},
+		{"search --tenant a", exitFailure, "there is no file store in ./cafaudit-data/events"},
+		{"send event.json --endpoint http://" + testbed.FreeAddress(), exitFailure, "Start `cafaudit serve`"},
+		{"monkey events.xml --mode none --events 10", exitOK, "acknowledged  10\n"},
+		{"monkey events.xml --mode kafka", exitUsage, "is not known"},
+		{"view --listen 0.0.0.0:0", exitUsage, "add --secret-file"},
+		{"view token --tenant a --secret-file event.json --url https://a.example/", exitOK, "https://a.example/t/a?token=ey"},
+		{"verify --tenant a --ledger . --key event.json", exitFailure, "is not a public key"},
+	} {
+		code, out, errOut := run(t, "", c.line)
+		assert.Equal(t, c.code, code, "%s: %s", c.line, errOut)
+		assert.Contains(t, out+errOut, c.says, c.line)
+	}
+	assert.FileExists(t, filepath.Join("p", "events.go"))
+}
+
+func TestSendStoresTheGoodAndNamesTheBad(t *testing.T) {
+	inScratch(t)
+	events := eventtest.Samples("acme", 0, 3)
+	events[1].TypeID = "fly"
+	lines := eventtest.Body(events[0]) + "\n" + eventtest.Body(events[1]) + "\n" + eventtest.Body(events[2])
+	for range 2 {
+		code, out, errOut := run(t, lines, "send - --data d --definitions events.xml")
+		assert.Equal(t, exitFinding, code)
+		assert.Equal(t, "2 events acknowledged, 1 refused\n", out)
+		assert.Equal(t, "-:2: application \"DocumentWebServiceApp\" defines no event type \"fly\"\n", errOut)
+	}
+	_, out, _ := run(t, "", "search --data d --tenant ACME")
+	assert.Equal(t, 2, strings.Count(out, "\n"), "each id once")
+
+	_, out, errOut := run(t, "", "search --data d --tenant acme --format table --limit 1 --oldest-first")
+	assert.Contains(t, out, `docId=0 fileType=pdf sizeMiB=0.0 title="Quarterly budget review for region 0"`)
+	assert.Contains(t, errOut, "add --limit 0")
+}
+
+func TestEveryCommandHasHelpWithExamples(t *testing.T) {
+	var check func(*cobra.Command)
+	check = func(cmd *cobra.Command) {
+		assert.NotEmpty(t, cmd.Short, cmd.CommandPath())
+		assert.Contains(t, cmd.Example, cmd.CommandPath())
+		for _, sub := range cmd.Commands() {
+			check(sub)
+		}
+	}
+	check(newRoot(""))
+}
