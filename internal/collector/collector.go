@@ -5,6 +5,7 @@ package collector
 import (
 	"context"
 	"errors"
+	"runtime"
 
 	"github.com/open-telemetry/opentelemetry-collector-contrib/exporter/kafkaexporter"
 	"github.com/open-telemetry/opentelemetry-collector-contrib/extension/basicauthextension"
@@ -22,6 +23,8 @@ import (
 	"github.com/cafaudit-go/cafaudit/exporter/cafauditexporter"
 	"github.com/cafaudit-go/cafaudit/receiver/cafauditreceiver"
 )
+
+const ballastBytes = 32 << 20
 
 func factories() (otelcol.Factories, error) {
 	f := otelcol.Factories{Telemetry: otelconftelemetry.NewFactory()}
@@ -53,6 +56,10 @@ func Run(ctx context.Context, options *Options, version string) error {
 	if err != nil {
 		return err
 	}
+	// A collector's live heap is small and its garbage plenty, so Go would collect many times
+	// a second. These bytes are never touched, and so take no memory, but they space that out.
+	ballast := make([]byte, ballastBytes)
+	defer runtime.KeepAlive(ballast)
 	return collector.Run(ctx)
 }
 

@@ -79,7 +79,7 @@ func TestTimes(t *testing.T) {
 		require.NoError(t, err, given)
 		assert.Equal(t, stored, event.FormatTime(instant))
 	}
-	for _, bad := range []string{"2016-11-15", "2016-02-30T00:00:00Z", "15/11/2016 14:12", "2016-11-15T25:00:00Z", "2016-11-15T14:12:12+24:00"} {
+	for _, bad := range []string{"2016-11-15", "2016-02-30T00:00:00Z", "15/11/2016 14:12", "2016-11-15T25:00:00Z", "2016-11-15T1:00:00.55Z", "2016-11-15T14:12:12,5Z", "2016-11-15T14:12:12+24:00"} {
 		_, err := event.ParseTime(bad)
 		assert.Error(t, err, bad)
 	}

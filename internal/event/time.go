@@ -27,6 +27,12 @@ var (
 // seconds, an offset without a colon, and no zone, which means UTC. As in Java,
 // a leap second is the second before it and 24:00:00 is the next midnight.
 func ParseTime(text string) (time.Time, error) {
+	// The usual form is spared the pattern. Go's parser alone would also take a short hour or a comma.
+	if n := len(text); n >= len("2006-01-02T15:04:05Z") && n <= len(layoutMillis)+6 && text[n-1] == 'Z' && text[13] == ':' && text[19] != ',' {
+		if instant, err := time.Parse(time.RFC3339, text); err == nil {
+			return instant, nil
+		}
+	}
 	parts := timeForm.FindStringSubmatch(text)
 	if parts == nil {
 		return time.Time{}, errTimeForm

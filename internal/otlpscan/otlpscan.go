@@ -122,11 +122,32 @@ func (c *counts) scan(data []byte, kind message, depth int) bool {
 		} else if kind == resourceLogs && number == deprecatedScopeLogs {
 			child = scopeLogs
 		}
-		if c[child]++; child != opaque && child != entityKey && !c.scan(body, child, depth) {
+		if c[child]++; child != opaque && child != entityKey && (child != keyValue || !isPlainAttribute(body)) && !c.scan(body, child, depth) {
 			return false
 		}
 	}
 	return true
+}
+
+// isPlainAttribute recognises the usual attribute, a short key and one short string or number, in which there is nothing to count.
+func isPlainAttribute(data []byte) bool {
+	const keyTag, valueTag, stringTag, intTag, doubleTag = 0x0a, 0x12, 0x0a, 0x18, 0x21
+	if len(data) < 2 || len(data) > 0x7f || data[0] != keyTag || int(data[1])+6 > len(data) {
+		return false
+	}
+	value := data[2+data[1]:]
+	if value[0] != valueTag || int(value[1]) != len(value)-2 {
+		return false
+	}
+	switch value[2] {
+	case stringTag:
+		return int(value[3]) == len(value)-4
+	case intTag:
+		_, n := protowire.ConsumeVarint(value[3:])
+		return n == len(value)-3
+	default:
+		return value[2] == doubleTag && len(value) == 3+8
+	}
 }
 
 // JSON checks a request in JSON. It tells messages apart by how deep their array lies.

@@ -91,11 +91,19 @@ func (p *Process) Stop() int {
 }
 
 func (p *Process) signal(signal syscall.Signal) {
-	select {
-	case <-p.ended:
-	default:
+	if !p.Ended() {
 		_ = syscall.Kill(-p.cmd.Process.Pid, signal) // It may just have ended.
 		<-p.ended
+	}
+}
+
+// Ended reports whether the program has ended.
+func (p *Process) Ended() bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
 	}
 }
 

@@ -14,6 +14,8 @@ import (
 
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/config/confighttp"
+	"go.opentelemetry.io/collector/config/confighttp/xconfighttp"
+	"go.opentelemetry.io/contrib/instrumentation/net/http/otelhttp"
 
 	"github.com/cafaudit-go/cafaudit/internal/logrecord"
 	"github.com/cafaudit-go/cafaudit/internal/wsapi"
@@ -30,6 +32,8 @@ func (r *auditReceiver) startHTTP(ctx context.Context, host component.Host, prot
 	}
 	guarded, open := http.NewServeMux(), http.NewServeMux()
 	server, err := config.ToServer(ctx, host.GetExtensions(), r.settings.TelemetrySettings, guarded,
+		// Generic HTTP telemetry takes a tenth of a single post's CPU, even when it is not collected.
+		xconfighttp.WithOtelHTTPOptions(otelhttp.WithFilter(func(*http.Request) bool { return false })),
 		confighttp.WithErrorHandler(func(w http.ResponseWriter, req *http.Request, reason string, status int) {
 			writeError(w, req, &refusal{status, reason})
 		}))

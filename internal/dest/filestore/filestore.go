@@ -21,13 +21,12 @@ func Path(dir, tenant string) string {
 	return filepath.Join(dir, event.TenantFileName(tenant)+Extension)
 }
 
-// Store appends and syncs. It keeps no file open and takes no lock, so files
+// Store appends and syncs. It keeps no file open and locks none, so files
 // can be moved away under it, and a tool can write beside a collector.
 type Store struct {
 	dest.AlwaysPrepared
-	dir string
-	// named holds the tenants whose file's name this process has synced.
-	named sync.Map
+	dir     string
+	tenants sync.Map // Of *tenantState.
 }
 
 // Open creates the folder if need be.
@@ -55,13 +54,29 @@ func (s *Store) Write(_ context.Context, docs []event.Document, results []dest.R
 	}
 }
 
-// append writes lines, whose leading newline is kept only to close off a line that a crash cut short.
-func (s *Store) append(tenant string, lines []byte) (err error) {
+func (s *Store) append(tenant string, lines []byte) error {
 	file, err := os.OpenFile(Path(s.dir, tenant), os.O_RDWR|os.O_APPEND|os.O_CREATE, fsutil.FileMode)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, file.Close()) }()
+	state, _ := s.tenants.LoadOrStore(tenant, new(tenantState))
+	if err = state.(*tenantState).write(file, lines); err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+type tenantState struct {
+	// mu keeps another write's first half from passing for a torn line.
+	mu sync.Mutex
+	// named is set once this process has synced the file's name.
+	named bool
+}
+
+// write appends lines, whose leading newline is kept only to close off a line that a crash cut short.
+func (t *tenantState) write(file *os.File, lines []byte) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	info, err := file.Stat()
 	if err != nil {
 		return err
@@ -75,16 +90,14 @@ func (s *Store) append(tenant string, lines []byte) (err error) {
 	if last[0] == '\n' {
 		lines = lines[1:]
 	}
-	if _, named := s.named.Load(tenant); !named || info.Size() == 0 {
-		if err := fsutil.SyncDir(s.dir); err != nil {
+	if !t.named || info.Size() == 0 {
+		if err := fsutil.SyncDir(filepath.Dir(file.Name())); err != nil {
 			return err
 		}
-		s.named.Store(tenant, nil)
+		t.named = true
 	}
-	if _, err := file.Write(lines); err != nil {
-		return err
-	}
-	return file.Sync()
+	_, err = file.Write(lines)
+	return err
 }
 
 // Ping checks that the folder can be written.

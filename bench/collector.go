@@ -1,0 +1,90 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cafaudit-go/cafaudit/internal/testbed"
+)
+
+type collector struct {
+	*testbed.Collector
+	ctx context.Context
+}
+
+// serve starts a collector as it ships, with definitions and a spool. store is the engine's variable, or empty for files.
+func (h *harness) serve(name, store string, args ...string) (*collector, error) {
+	args = slices.Concat([]string{"--definitions=../examples/events.xml", "--set=exporters.caf_audit.spool.tenant_share=1"}, args, h.serveArgs)
+	if h.profiles != "" {
+		args = append(args, "--set=service.extensions=[pprof]",
+			fmt.Sprintf("--set=extensions.pprof={endpoint: %q, save_to_file: %q}", testbed.FreeAddress(), filepath.Join(h.profiles, name+".pprof")))
+	}
+	c := &collector{testbed.NewCollector(h.binary, filepath.Join(h.scratch, name), strings.Fields(store), args...), h.ctx}
+	return c, c.Start(h.ctx)
+}
+
+func (c *collector) close() {
+	if c.Process != nil {
+		c.Stop()
+	}
+	_ = os.RemoveAll(c.Data) // The scratch folder goes at the end anyway.
+}
+
+func (c *collector) metric(name string) (int, error) {
+	metrics, err := c.Metrics(c.ctx)
+	return metrics[name], err
+}
+
+// spoolStamp changes whenever an event goes to the spool, even if it has left again.
+func (c *collector) spoolStamp() (latest time.Time) {
+	folders, _ := os.ReadDir(filepath.Join(c.Data, "spool", "held"))
+	for _, folder := range folders {
+		if info, err := folder.Info(); err == nil && info.ModTime().After(latest) {
+			latest = info.ModTime()
+		}
+	}
+	return latest
+}
+
+func (c *collector) awaitDrain() error {
+	for {
+		if held, err := c.metric("held_events"); held == 0 || err != nil {
+			return err
+		}
+		time.Sleep(200 * time.Millisecond)
+	}
+}
+
+// ledgerFlags makes a key, and returns the flags for serve and for verify.
+func (h *harness) ledgerFlags(name string) (serve, verify []string, err error) {
+	key, dir := filepath.Join(h.scratch, name+"-key"), "--ledger="+filepath.Join(h.scratch, name+"-ledger")
+	err = exec.CommandContext(h.ctx, h.binary, "keygen", "--out", key).Run()
+	return []string{dir, "--ledger-key=" + key + ".key"}, []string{dir, "--key=" + key + ".pub"}, err
+}
+
+// toolMemory runs a command to its end with its output discarded, and returns its peak memory in MB.
+func (h *harness) toolMemory(store string, args ...string) (float64, error) {
+	cmd, log := exec.Command("sh", append([]string{"-c", `exec "$0" "$@" >/dev/null`, h.binary}, args...)...), new(testbed.Log)
+	cmd.Env = testbed.CleanEnvironment(strings.Fields(store)...)
+	process, err := testbed.Start(cmd, log)
+	if err != nil {
+		return 0, err
+	}
+	var peak int64
+	for ; !process.Ended() && h.ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		peak = max(peak, process.PeakMemory())
+	}
+	if process.Stop() != 0 {
+		err = errors.New(log.String())
+	}
+	return megabytes(peak), err
+}
+
+func megabytes(bytes int64) float64 { return float64(bytes) / 1e6 }

@@ -1,0 +1,107 @@
+// Command bench is `make bench`: it measures the collector beside other ways
+// into one real engine. docs/performance.md has the method. It needs Linux.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log"
+	"net/http"
+	"os"
+	"os/signal"
+	"regexp"
+	"runtime"
+	"strings"
+	"syscall"
+
+	"github.com/cafaudit-go/cafaudit/internal/testbed"
+)
+
+type harness struct {
+	ctx     context.Context
+	engine  *testbed.Engine
+	scratch string
+
+	binary, profiles string
+	serveArgs        []string
+	rounds           int
+	scale            float64
+
+	// next numbers the events, so that no two are alike.
+	next   int
+	report report
+}
+
+func main() {
+	h := &harness{}
+	flag.StringVar(&h.binary, "binary", "../bin/cafaudit", "the collector")
+	flag.IntVar(&h.rounds, "rounds", 7, "measured rounds per experiment")
+	flag.Float64Var(&h.scale, "scale", 1, "multiplies every number of events and tenants")
+	flag.StringVar(&h.profiles, "profiles", "", "a folder for the collectors' CPU profiles")
+	flag.Func("serve", "one more argument for every collector", func(arg string) error {
+		h.serveArgs = append(h.serveArgs, arg)
+		return nil
+	})
+	only := flag.String("only", "", "a pattern of the experiments to run: bulk, mixed, single, lone, blocked, memory, backlog, thousand")
+	chart := flag.String("chart", "", "an SVG file for the chart")
+	flag.Parse()
+	log.SetFlags(log.Ltime)
+	if err := h.run(*only, *chart); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (h *harness) run(only, chart string) error {
+	chosen, err := regexp.Compile(only)
+	if err != nil {
+		return err
+	}
+	var stop func()
+	h.ctx, stop = signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	if h.scratch, err = os.MkdirTemp("", "cafaudit-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(h.scratch)
+	if h.engine, err = testbed.StartEngine(h.ctx, testbed.EngineOptions{HeapGiB: 3}); err != nil {
+		return err
+	}
+	defer h.engine.Close()
+	if err := h.warmUp(); err != nil {
+		return err
+	}
+	for _, experiment := range []struct {
+		name string
+		run  func() error
+	}{
+		{"bulk", h.bulk}, {"mixed", h.mixed}, {"single", h.single}, {"lone", h.lone}, {"blocked", h.blocked},
+		{"memory", h.memory}, {"backlog", h.backlog}, {"thousand", h.thousand},
+	} {
+		if !chosen.MatchString(experiment.name) {
+			continue
+		}
+		log.Println("==", experiment.name)
+		if _, err := h.engine.Call(h.ctx, http.MethodDelete, "/*_audit", ""); err != nil {
+			return err
+		}
+		if err := experiment.run(); err != nil {
+			return fmt.Errorf("%s: %w", experiment.name, err)
+		}
+	}
+	fmt.Printf("\n%s %s, %s, %d cores (%s), %d rounds, scale %g\n\n", h.engine.Kind, h.engine.Version, runtime.Version(), runtime.NumCPU(), processor(), h.rounds, h.scale)
+	h.report.print(os.Stdout)
+	if chart == "" {
+		return nil
+	}
+	return os.WriteFile(chart, h.report.chart(), 0o600)
+}
+
+func (h *harness) scaled(n int) int { return max(1, int(float64(n)*h.scale)) }
+
+func processor() string {
+	info, _ := os.ReadFile("/proc/cpuinfo")
+	_, rest, _ := strings.Cut(string(info), "model name\t: ")
+	name, _, _ := strings.Cut(rest, "\n")
+	return name
+}

@@ -1,0 +1,82 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+)
+
+// memory gives a fresh collector some events, and another ten times as many.
+func (h *harness) memory() error {
+	var peaks, costs [2]float64
+	for i, events := range []int{h.scaled(100_000), h.scaled(1_000_000)} {
+		c, err := h.serve("memory", h.engine.Variable())
+		if err == nil {
+			var s sample
+			s, err = h.measure(&contender{way: otlp(c), senders: 4, collector: c}, events, 1)
+			peaks[i], costs[i] = megabytes(c.PeakMemory()), s.collectorCost
+		}
+		if c.close(); err != nil {
+			return err
+		}
+	}
+	h.report.under(150, "Peak memory, a million events, one tenant", peaks[1])
+	h.report.atMost(1.2, "Ten times the events: peak memory / before", []float64{peaks[1] / peaks[0]})
+	h.report.atMost(1.2, "Ten times the events: CPU per event / before", []float64{costs[1] / costs[0]})
+	return nil
+}
+
+// backlog spools a million events, drains them with the ledger on, and reads them back.
+func (h *harness) backlog() error {
+	events, tenant := h.scaled(1_000_000), "--tenant="+tenantName(0)
+	withLedger, toVerify, err := h.ledgerFlags("backlog")
+	c, serveErr := h.serve("backlog", nowhere(), withLedger...)
+	defer c.close()
+	files, filesErr := h.serve("backlog-files", "")
+	defer files.close()
+	if err := errors.Join(err, serveErr, filesErr); err != nil {
+		return err
+	}
+	for _, to := range []*collector{c, files} {
+		if _, err := otlp(to)(h.events(events, 1)).run(h.ctx, 4); err != nil {
+			return err
+		}
+	}
+	c.Stop()
+	c.Env = []string{h.engine.Variable()}
+	if err := cmp.Or(c.Start(h.ctx), c.awaitDrain(), h.expect("*_audit", events)); err != nil {
+		return err
+	}
+	h.report.under(300, "Peak memory, draining a million spooled events", megabytes(c.PeakMemory()))
+	for _, tool := range []struct {
+		work, store string
+		args        []string
+	}{
+		{"verifying a million events", h.engine.Variable(), append([]string{"verify", tenant}, toVerify...)},
+		{"exporting a million events as CSV", h.engine.Variable(), []string{"search", tenant, "--format=csv"}},
+		{"the same from files", "", []string{"search", tenant, "--format=csv", "--data", files.Data}},
+	} {
+		peak, err := h.toolMemory(tool.store, tool.args...)
+		if err != nil {
+			return err
+		}
+		h.report.under(300, "Peak memory, "+tool.work, peak)
+	}
+	return nil
+}
+
+// thousand lets the collector create the indices too, so events do go to the spool at first.
+func (h *harness) thousand() error {
+	c, err := h.serve("thousand", h.engine.Variable())
+	defer c.close()
+	if err := cmp.Or(err, h.admin(http.MethodPut, "/_cluster/settings", `{"persistent":{"cluster.max_shards_per_node":2000}}`)); err != nil {
+		return err
+	}
+	for range 2 {
+		if _, err := h.measure(&contender{way: otlp(c), senders: 32, collector: c}, h.scaled(100_000), h.scaled(1000)); err != nil {
+			return err
+		}
+	}
+	h.report.under(300, "Peak memory, 32 senders, 1,000 tenants", megabytes(c.PeakMemory()))
+	return nil
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"fmt"
+	"html"
+	"io"
+	"slices"
+)
+
+type report struct {
+	targets, rates []string
+	bars           []bar
+}
+
+type bar struct {
+	name string
+	rate float64
+	ours bool
+}
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
+}
+
+func spread(format string, values []float64) string {
+	if len(values) == 1 {
+		return fmt.Sprintf(format, values[0])
+	}
+	return fmt.Sprintf(format+" ("+format+" to "+format+")", median(values), slices.Min(values), slices.Max(values))
+}
+
+func (r *report) add(work, target, measured string, met bool) {
+	verdict := "**missed**"
+	if met {
+		verdict = "met"
+	}
+	r.targets = append(r.targets, fmt.Sprintf("| %s | %s | %s | %s |", work, target, measured, verdict))
+}
+
+func (r *report) atLeast(target float64, work string, ratios []float64) {
+	r.add(work, fmt.Sprint("≥ ", target), spread("%.2f", ratios), median(ratios) >= target)
+}
+
+func (r *report) atMost(target float64, work string, ratios []float64) {
+	r.add(work, fmt.Sprint("≤ ", target), spread("%.2f", ratios), median(ratios) <= target)
+}
+
+func (r *report) under(target float64, work string, megabytes float64) {
+	r.add(work, fmt.Sprint("< ", target, " MB"), fmt.Sprintf("%.0f MB", megabytes), megabytes < target)
+}
+
+func (r *report) addRates(c *contender) {
+	collectorCost, engineCost := "", ""
+	if c.collector != nil {
+		collectorCost = fmt.Sprintf("%.1f", median(c.each(func(s sample) float64 { return s.collectorCost })))
+	}
+	if c.count == nil {
+		engineCost = fmt.Sprintf("%.0f", median(c.each(func(s sample) float64 { return s.engineCost })))
+	}
+	r.rates = append(r.rates, fmt.Sprintf("| %s | %s | %s | %s |", c.name, spread("%.0f", c.each(rate)), collectorCost, engineCost))
+	if c.count == nil && c.senders > 1 {
+		r.bars = append(r.bars, bar{c.name, median(c.each(rate)), c.collector != nil})
+	}
+}
+
+func (r *report) print(to io.Writer) {
+	fmt.Fprintln(to, "| Work | Target | Median (least to most) | |\n|---|---|---|---|")
+	for _, row := range r.targets {
+		fmt.Fprintln(to, row)
+	}
+	fmt.Fprintln(to, "\n| Way in | Events a second | Collector µs an event | Engine µs an event |\n|---|---|---|---|")
+	for _, row := range r.rates {
+		fmt.Fprintln(to, row)
+	}
+}
+
+// chart draws the median rates into the engine.
+func (r *report) chart() []byte {
+	const top, row, left, width = 44, 24, 310, 390
+	longest := 0.0
+	for _, b := range r.bars {
+		longest = max(longest, b.rate)
+	}
+	svg := fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="770" height="%d" font-family="sans-serif" font-size="13" fill="#1b2433">
+<rect width="100%%" height="100%%" fill="#fff"/>
+<text x="12" y="24" font-weight="bold">Events stored a second: through cafaudit in blue, straight to the engine in grey</text>
+`, top+row*len(r.bars)+8)
+	for i, b := range r.bars {
+		colour, y, length := "#aab3c2", top+row*i, width*b.rate/longest
+		if b.ours {
+			colour = "#2458c5"
+		}
+		svg = fmt.Appendf(svg, `<text x="%d" y="%d" text-anchor="end">%s</text><rect x="%d" y="%d" width="%.0f" height="17" rx="2" fill="%s"/><text x="%.0f" y="%[2]d">%.0[9]f</text>`+"\n",
+			left-8, y+13, html.EscapeString(b.name), left, y, length, colour, left+length+6, b.rate)
+	}
+	return append(svg, "</svg>\n"...)
+}

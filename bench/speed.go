@@ -1,0 +1,195 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net/http"
+	"os"
+
+	"github.com/cafaudit-go/cafaudit/audit"
+	"github.com/cafaudit-go/cafaudit/internal/dest/elastic"
+	"github.com/cafaudit-go/cafaudit/internal/dest/filestore"
+	"github.com/cafaudit-go/cafaudit/internal/event"
+	"github.com/cafaudit-go/cafaudit/internal/fsutil"
+	"github.com/cafaudit-go/cafaudit/internal/spool"
+	"github.com/cafaudit-go/cafaudit/internal/testbed"
+)
+
+func (h *harness) admin(method, path, body string) error {
+	_, err := h.engine.Call(h.ctx, method, path, body)
+	return err
+}
+
+// warmUp gives every way the same template, and the engine's compiler its work.
+func (h *harness) warmUp() error {
+	log.Println("== warming up")
+	template, err := elastic.Template(elastic.IndexSettings{Replicas: new(0)})
+	err = cmp.Or(err, h.admin(http.MethodPut, "/_index_template/"+elastic.TemplateName, string(template)))
+	if err != nil {
+		return err
+	}
+	_, err = h.measure(&contender{way: readyBulks(h.engine.API), senders: 4}, h.scaled(300_000), 1)
+	return err
+}
+
+func nowhere() string { return testbed.API{URL: testbed.FreeAddress()}.Variable() }
+
+func (h *harness) bulk() error {
+	withLedger, _, err := h.ledgerFlags("bulk")
+	plain, plainErr := h.serve("bulk", h.engine.Variable())
+	defer plain.close()
+	vouching, vouchingErr := h.serve("bulk-ledger-on", h.engine.Variable(), withLedger...)
+	defer vouching.close()
+	down, downErr := h.serve("bulk-spool", nowhere())
+	defer down.close()
+	files, filesErr := h.serve("bulk-files", "")
+	defer files.close()
+	if err := errors.Join(err, plainErr, vouchingErr, downErr, filesErr); err != nil {
+		return err
+	}
+	var (
+		limit    = &contender{name: "Ready-made bulks, one tenant (the limit)", way: readyBulks(h.engine.API), senders: 4}
+		peer     = &contender{name: "go-docappender, one tenant", way: appender(h.engine.API), senders: 4}
+		ours     = &contender{name: "OTLP, one tenant", way: otlp(plain), senders: 4, collector: plain}
+		signed   = &contender{name: "OTLP, one tenant, ledger on", way: otlp(vouching), senders: 4, collector: vouching}
+		spooling = &contender{name: "OTLP to the spool", way: otlp(down), senders: 4, collector: down, count: func() (int, error) { return down.metric("held_events") }}
+		file     = &contender{name: "OTLP to files", way: otlp(files), senders: 4, collector: files, count: files.countLines}
+	)
+	if err := h.race(h.scaled(150_000), 1, limit, ours, signed, peer, spooling, file); err != nil {
+		return err
+	}
+	h.report.atLeast(0.85, "OTLP, 4 senders, one tenant: rate / the limit", ratios(ours, limit, rate))
+	h.report.atMost(0.1, "Collector CPU / engine CPU, on that path", ours.each(func(s sample) float64 { return s.collectorCost / s.engineCost }))
+	h.report.atLeast(0.9, "Ledger on: rate / ledger off", ratios(signed, ours, rate))
+	h.report.atLeast(5, "Spool, engine down: rate / the limit", ratios(spooling, limit, rate))
+	h.report.atLeast(5, "File destination: rate / the limit", ratios(file, limit, rate))
+	return nil
+}
+
+func (c *collector) countLines() (lines int, err error) {
+	file, err := os.Open(filestore.Path(c.Data+"/events", tenantName(0)))
+	if errors.Is(err, os.ErrNotExist) {
+		return 0, nil
+	} else if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	err = fsutil.EachLine(file, func([]byte) bool {
+		lines++
+		return true
+	})
+	return lines, err
+}
+
+func (h *harness) mixed() error {
+	c, err := h.serve("mixed", h.engine.Variable())
+	defer c.close()
+	if err != nil {
+		return err
+	}
+	var (
+		ready = &contender{name: "Ready-made bulks, 100 tenants", way: readyBulks(h.engine.API), senders: 32}
+		peer  = &contender{name: "go-docappender, 100 tenants", way: appender(h.engine.API), senders: 32}
+		ours  = &contender{name: "OTLP, 100 tenants", way: otlp(c), senders: 32, collector: c}
+	)
+	if err := h.race(h.scaled(128_000), h.scaled(100), ready, peer, ours); err != nil {
+		return err
+	}
+	h.report.atLeast(1.5, "OTLP, 32 senders, 100 tenants: rate / ready-made bulks", ratios(ours, ready, rate))
+	h.report.atLeast(1.5, "The same: rate / go-docappender", ratios(ours, peer, rate))
+	// A request holds every tenant, so one that starved would hold up a request.
+	h.report.atMost(3, "The same, starvation: slowest request / median request", ours.each(func(s sample) float64 { return s.longestLatency / s.medianLatency }))
+	return nil
+}
+
+func (h *harness) single() error {
+	c, err := h.serve("single", h.engine.Variable())
+	defer c.close()
+	client, clientErr := audit.NewClient(audit.WithMode("otlp"), audit.WithEndpoint(c.OTLP.URL))
+	if err := errors.Join(err, clientErr); err != nil {
+		return err
+	}
+	defer client.Close(context.Background())
+	var (
+		direct64  = &contender{name: "An index request per event, 64 senders", way: indexRequests(h.engine.API), senders: 64}
+		direct256 = &contender{name: "An index request per event, 256 goroutines", way: indexRequestsFromGo(h.engine.API), senders: 256}
+		direct512 = &contender{name: "An index request per event, 512 senders", way: indexRequests(h.engine.API), senders: 512}
+		rest64    = &contender{name: "REST, 64 senders", way: rest(c), senders: 64, collector: c}
+		rest512   = &contender{name: "REST, 512 senders", way: rest(c), senders: 512, collector: c}
+		typed     = &contender{name: "The generated client, 256 goroutines", way: generatedClient(client), senders: 256, collector: c}
+	)
+	if err := h.race(h.scaled(30_000), 1, direct64, rest64, direct256, typed, direct512, rest512); err != nil {
+		return err
+	}
+	h.report.atLeast(1.2, "REST, 64 senders: rate / an index request per event", ratios(rest64, direct64, rate))
+	h.report.atLeast(2, "REST, 512 senders: rate / an index request per event", ratios(rest512, direct512, rate))
+	h.report.atLeast(3, "Go client, 256 goroutines: rate / an index request per event", ratios(typed, direct256, rate))
+	return nil
+}
+
+func (h *harness) lone() error {
+	c, err := h.serve("lone", h.engine.Variable())
+	defer c.close()
+	if err != nil {
+		return err
+	}
+	direct := &contender{name: "An index request per event, one sender", way: indexRequests(h.engine.API), senders: 1}
+	ours := &contender{name: "REST, one sender", way: rest(c), senders: 1, collector: c}
+	if err := h.race(h.scaled(2000), 1, direct, ours); err != nil {
+		return err
+	}
+	h.report.atMost(1.5, "A lone REST sender: median latency / an index request's", ratios(ours, direct, func(s sample) float64 { return s.medianLatency }))
+	return nil
+}
+
+// blocked gives two collectors the same mix of 20 tenants, but for one of them the first tenant's index is closed.
+func (h *harness) blocked() error {
+	const tenants, closedTenant = 20, "closed"
+	free, freeErr := h.serve("blocked-none", h.engine.Variable())
+	defer free.close()
+	c, err := h.serve("blocked-one", h.engine.Variable())
+	defer c.close()
+	if err := cmp.Or(freeErr, err, h.admin(http.MethodPut, "/closed_audit", ""), h.admin(http.MethodPost, "/closed_audit/_close", "")); err != nil {
+		return err
+	}
+	open := &contender{name: "OTLP, 20 tenants", way: otlp(free), senders: 8, collector: free}
+	closed := &contender{name: "OTLP, 20 tenants, one index closed", senders: 8, collector: c}
+	closed.way = func(events []event.Event) work {
+		for i := 0; i < len(events); i += tenants {
+			events[i].Tenant = closedTenant
+		}
+		return otlp(c)(events)
+	}
+	// Only the closed tenant's events may be held, so the others' must be in the engine at once.
+	closed.count = func() (int, error) {
+		stored, err := h.engine.Count(h.ctx, "t*_audit")
+		groups, statusErr := spool.Status(c.Data + "/spool")
+		for _, group := range groups {
+			if group.Tenant == closedTenant {
+				stored += int(group.Events)
+			}
+		}
+		return stored, errors.Join(err, statusErr)
+	}
+	if err := h.race(h.scaled(80_000), tenants, open, closed); err != nil {
+		return err
+	}
+	h.report.atLeast(0.8, "One of 20 indices closed: the others' rate / before", ratios(closed, open, rate))
+
+	held, err := c.metric("held_events")
+	if err := cmp.Or(err, h.admin(http.MethodPost, "/closed_audit/_open", ""), c.awaitDrain()); err != nil {
+		return err
+	}
+	return h.expect("closed_audit", held)
+}
+
+func (h *harness) expect(indices string, events int) error {
+	found, err := h.engine.Count(h.ctx, indices)
+	if err == nil && found != events {
+		err = fmt.Errorf("%s has %d documents, not %d", indices, found, events)
+	}
+	return err
+}
