@@ -3,7 +3,7 @@ ENGINE ?= elasticsearch
 export ENGINE
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-BUILD := CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 TOOL := go tool -modfile=tools/go.mod
 LINTER := bin/golangci-lint-v2.15.0
 FUZZTIME ?= 1m
@@ -33,7 +33,7 @@ fuzz: ## Every fuzz test, for FUZZTIME each
 	scripts/fuzz.sh $(FUZZTIME)
 
 bench: build ## The table in docs/performance.md; BENCH passes flags
-	cd bench && CGO_ENABLED=0 go build -o ../bin/bench . && ../bin/bench -binary ../bin/cafaudit $(BENCH)
+	cd bench && CGO_ENABLED=0 go build -trimpath -o ../bin/bench . && ../bin/bench -binary ../bin/cafaudit $(BENCH)
 
 lint: $(LINTER) ## go vet and golangci-lint, on tests too
 	go vet -tags kafka ./... && $(LINTER) run
@@ -47,7 +47,7 @@ generate: ## The components' metadata and the example's client
 	go generate ./...
 
 collector: ## bin/collector/otelcol-cafaudit, from builder-config.yaml
-	$(TOOL) builder --config builder-config.yaml
+	mkdir -p bin && CGO_ENABLED=0 $(TOOL) builder --config builder-config.yaml
 
 dist: ## Archives for Linux, macOS and Windows, in dist/
 	scripts/dist.sh $(VERSION)

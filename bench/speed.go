@@ -31,7 +31,7 @@ func (h *harness) warmUp() error {
 	if err != nil {
 		return err
 	}
-	_, err = h.measure(&contender{way: readyBulks(h.engine.API), senders: 4}, h.scaled(300_000), 1)
+	_, err = h.measure(&contender{way: readyBulks(h.engine.API), senders: 4}, h.scaled(1_500_000), 1) // It keeps getting faster for a million events.
 	return err
 }
 

@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# `make test`. The end-to-end tests are listed one by one, so that any that were skipped show, with why.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+go list ./... | grep -v /internal/e2e | xargs go test -race | { grep -v 'no test files' || true; }
+echo "End-to-end tests on ${ENGINE:-elasticsearch}:"
+go test -race -count=1 -timeout 30m -v ./internal/e2e | grep --line-buffered -v '^=== '
