@@ -21,6 +21,7 @@ import (
 	"go.opentelemetry.io/collector/service/telemetry/otelconftelemetry"
 
 	"github.com/cafaudit-go/cafaudit/exporter/cafauditexporter"
+	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
 	"github.com/cafaudit-go/cafaudit/receiver/cafauditreceiver"
 )
 
@@ -60,7 +61,7 @@ func Run(ctx context.Context, options *Options, version string) error {
 	// a second. These bytes are never touched, and so take no memory, but they space that out.
 	ballast := make([]byte, ballastBytes)
 	defer runtime.KeepAlive(ballast)
-	return collector.Run(ctx)
+	return collector.Run(plogcodec.WithDirect(ctx, func(receiverID string) bool { return options.direct[receiverID] }))
 }
 
 // Validate checks the configuration, and starts nothing.

@@ -66,6 +66,16 @@ func TestAConfigurationOutranksTheVariablesWhichOutrankFiles(t *testing.T) {
 	assert.True(t, find(Options{Configs: []string{"../../config/files.yaml"}}).config.File.HasValue())
 }
 
+func TestRecordsAreLeftOutOnlyWhereNobodyWouldReadThem(t *testing.T) {
+	assert.True(t, directReceivers(resolve(t, Options{}))["caf_audit"])
+	for _, change := range []string{
+		"service.pipelines.logs.processors=[batch]", "service.pipelines.logs.exporters=[caf_audit, kafka]", "service.pipelines.logs.exporters=[kafka]",
+		"service.pipelines.logs/2={receivers: [' caf_audit'], exporters: [caf_audit]}", "exporters.caf_audit.sending_queue={}",
+	} {
+		assert.False(t, directReceivers(resolve(t, Options{Sets: []string{change}}))["caf_audit"], change)
+	}
+}
+
 func TestListenFlags(t *testing.T) {
 	conf := resolve(t, Options{Listen: "::1", GRPC: Off, HTTP: "127.0.0.1:1"})
 	assert.Equal(t, map[string]any{

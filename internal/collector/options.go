@@ -32,6 +32,9 @@ type Options struct {
 	Ledger, LedgerKey               string
 	// Sets are like exporters.caf_audit.timeout=5s, and have the last word.
 	Sets []string
+
+	// direct is what the configuration that was read last allows.
+	direct map[string]bool
 }
 
 // Off in place of an address opens no port.
@@ -102,6 +105,7 @@ func (c converter) Convert(_ context.Context, conf *confmap.Conf) error {
 	if o.err != nil {
 		return o.err
 	}
+	c.options.direct = directReceivers(conf)
 	for _, warning := range warnings(conf) {
 		c.log.Warn(warning)
 	}

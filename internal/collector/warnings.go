@@ -4,31 +4,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"go.opentelemetry.io/collector/confmap"
 )
 
-type pipelineConfig struct {
-	Receivers  []string `mapstructure:"receivers"`
-	Processors []string `mapstructure:"processors"`
-	Exporters  []string `mapstructure:"exporters"`
-}
-
-// ofType picks the ids, like caf_audit or caf_audit/2, of one type of component.
-func ofType(ids []string, componentType string) []string {
-	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool {
-		before, _, _ := strings.Cut(id, "/")
-		return before != componentType
-	})
-}
-
 // warnings names what in an audit pipeline could lose an acknowledged event.
 func warnings(conf *confmap.Conf) []string {
-	var pipelines map[string]pipelineConfig
-	if sub, err := conf.Sub("service::pipelines"); err != nil || sub.Unmarshal(&pipelines) != nil {
-		return nil // The collector will say what is wrong with them.
-	}
+	pipelines := readPipelines(conf)
 	isNot := func(key string, safe ...string) bool { return !slices.Contains(safe, fmt.Sprint(conf.Get(key))) }
 	var found []string
 	for _, name := range slices.Sorted(maps.Keys(pipelines)) {

@@ -75,6 +75,8 @@ func TestEveryRouteGivesTheSameDocuments(t *testing.T) {
 	forwarder := serve(t, []string{"CAF_AUDIT_WEBSERVICE_ENDPOINT_URL=" + c.ServiceURL()}, withoutSpool)
 	stock := testbed.FreeAddress()
 	serve(t, c.Env, withoutSpool, "--set=receivers.otlp.protocols.http.endpoint="+stock, "--set=service.pipelines.logs.receivers=[otlp, caf_audit]")
+	fanned := serve(t, c.Env, withoutSpool, "--set=exporters.nop={}", "--set=service.pipelines.logs.exporters=[caf_audit, nop]")
+	batched := serve(t, c.Env, withoutSpool, "--set=processors.batch.timeout=0s", "--set=service.pipelines.logs.processors=[batch]")
 	files := serve(t, nil)
 
 	random := rand.New(rand.NewPCG(7, 7))
@@ -94,9 +96,15 @@ func TestEveryRouteGivesTheSameDocuments(t *testing.T) {
 		}
 	}
 	for route, send := range map[string]func(){
-		"OTLP":            by(audit.WithEndpoint(c.OTLP.URL)),
-		"gRPC":            by(audit.WithEndpoint(c.GRPC.URL), audit.WithGRPC()),
-		"stock receiver":  by(audit.WithEndpoint("http://"+stock), audit.WithStockReceiver()),
+		"OTLP":           by(audit.WithEndpoint(c.OTLP.URL)),
+		"gRPC":           by(audit.WithEndpoint(c.GRPC.URL), audit.WithGRPC()),
+		"stock receiver": by(audit.WithEndpoint("http://"+stock), audit.WithStockReceiver()),
+		"two exporters":  by(audit.WithEndpoint(fanned.OTLP.URL)),
+		"a processor": func() {
+			batched.export(events...)
+			awaitCount(t, "routes", len(events))
+			assert.Contains(t, batched.Log.String(), "The processor batch in pipeline logs may acknowledge")
+		},
 		"forwarded":       by(audit.WithEndpoint(forwarder.OTLP.URL)),
 		"webservice mode": by(audit.WithMode("webservice"), audit.WithEndpoint(c.ServiceURL())),
 		"direct mode":     by(audit.WithMode("elasticsearch"), audit.WithEndpoint(newProxy(t, "").URL)),

@@ -63,11 +63,20 @@ func (d *decoder) decode(record plog.LogRecord) (complete bool, err error) {
 	r := &d.record
 	readAttributes(record.Attributes(), &r.Own)
 	r.EventName, r.TraceID, r.SpanID = record.EventName(), record.TraceID(), record.SpanID()
-	r.Dropped, r.Time = int(record.DroppedAttributesCount()), time.Time{}
-	if nanos := cmp.Or(record.Timestamp(), record.ObservedTimestamp()); nanos != 0 {
-		r.Time = time.Unix(int64(nanos/1e9), int64(nanos%1e9))
+	r.Dropped, r.Time = int(record.DroppedAttributesCount()), timeOf(uint64(cmp.Or(record.Timestamp(), record.ObservedTimestamp())))
+	return d.finish()
+}
+
+func timeOf(nanos uint64) time.Time {
+	if nanos == 0 {
+		return time.Time{}
 	}
-	if d.decoded, err = r.Decode(); err != nil {
+	return time.Unix(int64(nanos/1e9), int64(nanos%1e9))
+}
+
+// finish makes an event of the record that has been read.
+func (d *decoder) finish() (complete bool, err error) {
+	if d.decoded, err = d.record.Decode(); err != nil {
 		return false, err
 	}
 	e, changed := &d.decoded.Event, false

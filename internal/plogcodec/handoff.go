@@ -13,6 +13,7 @@ import (
 
 type (
 	eventsKey struct{}
+	directKey struct{}
 	probeKey  struct{}
 	toldKey   struct{}
 )
@@ -34,6 +35,30 @@ func Events(ctx context.Context, logs plog.Logs) ([]event.Event, bool) {
 		return h.events, true
 	}
 	return nil, false
+}
+
+// WithDirect tells the receivers that start under ctx which of them feed one
+// caf_audit exporter, with no queue, and nothing else. Only a host that has read
+// the whole configuration can know that.
+func WithDirect(ctx context.Context, isDirect func(receiverID string) bool) context.Context {
+	return context.WithValue(ctx, directKey{}, isDirect)
+}
+
+// IsDirect reports whether the receiver may pass on Blanks with its events, since nobody would read its records.
+func IsDirect(ctx context.Context, receiverID string) bool {
+	isDirect, known := ctx.Value(directKey{}).(func(string) bool)
+	return known && isDirect(receiverID)
+}
+
+// Blanks returns records that serve only to be counted. An exporter that missed their events would refuse them.
+func Blanks(count int) plog.Logs {
+	logs := plog.NewLogs()
+	records := logs.ResourceLogs().AppendEmpty().ScopeLogs().AppendEmpty().LogRecords()
+	records.EnsureCapacity(count)
+	for range count {
+		records.AppendEmpty()
+	}
+	return logs
 }
 
 // WithProbe marks a request without records as the question: would an event be acknowledged now?

@@ -18,7 +18,7 @@ import (
 type attributes = map[string]any
 
 // request has one least record, with more attributes. A nil value takes one away.
-func request(t *testing.T, own, resource attributes) (plog.Logs, plog.LogRecord) {
+func request(t testing.TB, own, resource attributes) (plog.Logs, plog.LogRecord) {
 	t.Helper()
 	all := attributes{"tenant.id": "acme", "user.id": "ana", "audit.application.id": "App", "audit.category": "docs", "event.name": "view"}
 	maps.Copy(all, own)

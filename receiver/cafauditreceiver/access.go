@@ -76,6 +76,15 @@ func (s *sender) authorise(e *event.Event) error {
 	return fmt.Errorf("%s may not write events of application %s for tenant %s", who, event.Quote(e.ApplicationID), event.Quote(tenant))
 }
 
+func (s *sender) mayWriteAll(events []event.Event) bool {
+	for i := range events {
+		if s.authorise(&events[i]) != nil {
+			return false
+		}
+	}
+	return true
+}
+
 func covers(patterns []string, id string) bool {
 	return id == "" || slices.ContainsFunc(patterns, func(pattern string) bool {
 		prefix, isPrefix := strings.CutSuffix(pattern, "*")

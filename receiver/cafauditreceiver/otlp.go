@@ -45,23 +45,38 @@ func unmarshalJSON(request plogotlp.ExportRequest, data []byte) error {
 
 // export handles a request's body, and returns the reply's.
 func (r *auditReceiver) export(ctx context.Context, from sender, encoding *otlpEncoding, body []byte) ([]byte, *refusal) {
-	if err := encoding.scan(body, r.config.Limits.MaxEventsPerRequest); err != nil {
+	refusals, refused := r.exportBody(ctx, from, encoding, body)
+	if refused != nil {
+		return nil, refused
+	}
+	response := plogotlp.NewExportResponse()
+	if refused := summarise(refusals, response); refused != nil {
+		return nil, refused
+	}
+	reply, _ := encoding.encode(response) // Neither encoding can fail on a response.
+	return reply, nil
+}
+
+// exportBody returns a refusal or nil for each record, or the refusal of the whole request.
+func (r *auditReceiver) exportBody(ctx context.Context, from sender, encoding *otlpEncoding, body []byte) ([]*refusal, *refusal) {
+	maxEvents := r.config.Limits.MaxEventsPerRequest
+	if r.pipeline.direct && encoding == &otlpProto {
+		events, allGood := plogcodec.DecodeWire(body, r.definitions.match, maxEvents, otlpscan.MaxValues)
+		if allGood && from.mayWriteAll(events) {
+			return r.pipeline.passEvents(ctx, events), nil
+		}
+	}
+	if err := encoding.scan(body, maxEvents); err != nil {
 		return nil, tooLarge(err)
 	}
 	request := plogotlp.NewExportRequest()
 	if err := encoding.decode(request, body); err != nil {
 		return nil, invalid(fmt.Errorf("the body is not an OTLP logs request: %w", err))
 	}
-	response := plogotlp.NewExportResponse()
 	if request.Logs().LogRecordCount() == 0 {
-		if unready := r.pipeline.probe(ctx); unready != nil {
-			return nil, unready
-		}
-	} else if refused := summarise(r.exportRecords(ctx, from, request.Logs()), response); refused != nil {
-		return nil, refused
+		return nil, r.pipeline.probe(ctx)
 	}
-	reply, _ := encoding.encode(response) // Neither encoding can fail on a response.
-	return reply, nil
+	return r.exportRecords(ctx, from, request.Logs()), nil
 }
 
 // exportRecords stores the good records, and returns a refusal or nil for each record.

@@ -150,13 +150,14 @@ func FuzzExport(f *testing.F) {
 }
 
 // wholePath takes a request of 1,000 records from its bytes to its documents.
-func wholePath(t testing.TB) func() {
+func wholePath(t testing.TB, direct bool) func() {
 	t.Helper()
 	r := start(t, func(ctx context.Context, logs plog.Logs) error {
 		events, _ := plogcodec.Events(ctx, logs)
 		require.Len(t, event.Documents(events), 1000)
 		return nil
 	}, nil)
+	r.receiver.pipeline.direct = direct
 	body := protobuf(t, plogcodec.Encode(eventtest.Samples("acme", 0, 1000)))
 	return func() {
 		_, refused := r.receiver.export(t.Context(), sender{}, &otlpProto, body)
@@ -165,15 +166,18 @@ func wholePath(t testing.TB) func() {
 }
 
 func TestAllocationsPerEvent(t *testing.T) {
-	perEvent := testing.AllocsPerRun(5, wholePath(t)) / 1000
-	t.Logf("%.1f allocations per event", perEvent)
-	assert.Less(t, perEvent, 50.0)
+	assert.Less(t, testing.AllocsPerRun(5, wholePath(t, true))/1000, 3.0, "with only our exporter after it")
+	assert.Less(t, testing.AllocsPerRun(5, wholePath(t, false))/1000, 45.0, "in any other pipeline")
 }
 
 func BenchmarkExport1000(b *testing.B) {
-	run := wholePath(b)
-	b.ReportAllocs()
-	for b.Loop() {
-		run()
+	for _, direct := range []bool{true, false} {
+		b.Run(fmt.Sprint("direct=", direct), func(b *testing.B) {
+			run := wholePath(b, direct)
+			b.ReportAllocs()
+			for b.Loop() {
+				run()
+			}
+		})
 	}
 }

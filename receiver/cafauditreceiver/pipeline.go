@@ -27,16 +27,29 @@ const (
 type pipeline struct {
 	next   consumer.Logs
 	report *receiverhelper.ObsReport
+	// direct is set if only our exporter follows, which takes the events and reads no record.
+	direct bool
 
 	probing  sync.Mutex
 	probedAt time.Time
 	unready  *refusal
 }
 
+// passEvents is pass for events that came without records.
+func (p *pipeline) passEvents(ctx context.Context, events []event.Event) []*refusal {
+	if p.direct {
+		return p.pass(ctx, plog.NewLogs(), events)
+	}
+	return p.pass(ctx, plogcodec.Encode(events), events)
+}
+
 // pass sends on complete records, of which events are the decoded form. It
 // returns a refusal or nil for each.
 func (p *pipeline) pass(ctx context.Context, logs plog.Logs, events []event.Event) []*refusal {
 	refusals := make([]*refusal, len(events))
+	if p.direct {
+		logs = plogcodec.Blanks(len(events)) // The real ones need not stay in memory while the events wait.
+	}
 	if len(events) > 0 {
 		ctx = p.report.StartLogsOp(ctx)
 		p.report.EndLogsOp(ctx, "", len(events), p.consume(ctx, logs, events, refusals))

@@ -10,7 +10,6 @@ import (
 
 	"github.com/cafaudit-go/cafaudit/internal/event"
 	"github.com/cafaudit-go/cafaudit/internal/otlpscan"
-	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
 	"github.com/cafaudit-go/cafaudit/internal/wsapi"
 )
 
@@ -96,7 +95,7 @@ func (r *auditReceiver) storePosts(req *http.Request, posts [][]byte) []*refusal
 	if len(events) < len(posts) {
 		r.countRefused(ctx, len(posts)-len(events))
 	}
-	fillGaps(refusals, r.pipeline.pass(ctx, plogcodec.Encode(events), events))
+	fillGaps(refusals, r.pipeline.passEvents(ctx, events))
 	return refusals
 }
 
