@@ -21,6 +21,8 @@ linters:
     rules:
       # Deferred calls only clean up. Where a close matters, it is checked in line.
       - {linters: [errcheck], source: '^\s*defer '}
+      # Taint analysis takes a test's own temporary paths and arguments for a stranger's.
+      - {linters: [gosec], path: _test\.go$, text: '^G70[235]'}
 formatters:
   enable: [gofmt]
 issues:

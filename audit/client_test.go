@@ -135,7 +135,8 @@ func TestCallsShareRequestsAndEachGetsItsOwnAnswer(t *testing.T) {
 			if e.Tenant == "blocked" {
 				w.WriteHeader(http.StatusServiceUnavailable)
 				return
-			} else if e.Tenant == "bad" {
+			}
+			if e.Tenant == "bad" {
 				response.PartialSuccess().SetRejectedLogRecords(1)
 			}
 		}

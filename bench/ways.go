@@ -123,7 +123,7 @@ func appender(engine testbed.API) way {
 	return func(events []event.Event) (w work) {
 		address, _ := url.Parse(engine.URL) // It is our own.
 		var peer *docappender.Appender
-		transport, err := elastictransport.New(elastictransport.Config{URLs: []*url.URL{address}, Transport: testbed.Transport})
+		transport, err := elastictransport.NewClient(elastictransport.WithURLs(address), elastictransport.WithTransport(testbed.Transport))
 		if err == nil {
 			peer, err = docappender.New(transport, docappender.Config{})
 		}

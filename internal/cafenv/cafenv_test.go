@@ -50,7 +50,7 @@ func TestEveryWrongVariableIsNamed(t *testing.T) {
 	}
 	_, err := Read()
 	for _, variable := range wrong {
-		require.ErrorContains(t, err, variable[:strings.Index(variable, "=")])
+		require.ErrorContains(t, err, strings.Split(variable, "=")[0])
 	}
 	assert.NotContains(t, err.Error(), "hunter2")
 }

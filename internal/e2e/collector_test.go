@@ -57,7 +57,7 @@ func newCollector(t *testing.T, env []string, args ...string) collector {
 		}
 		log := c.Log.String()
 		for _, never := range []string{"DATA RACE", "panic", "Quarterly budget", "@example.com", testbed.Password} {
-			assert.False(t, strings.Contains(log, never), "the log has %q", never)
+			assert.NotContains(t, log, never)
 		}
 		if t.Failed() {
 			t.Log(log[max(0, len(log)-6000):])

@@ -160,8 +160,9 @@ func TestAGeneratedClientsCallsEachGetTheirOwnAnswer(t *testing.T) {
 					return
 				}
 				err := events.UploadDocument(t.Context(), origin, auditlog.UploadDocumentParams{Title: "A long title"})
-				assert.ErrorIs(t, err, audit.ErrRefused)
-				assert.ErrorContains(t, err, `"title" has length 12; its MaxLength is 5`)
+				if assert.ErrorIs(t, err, audit.ErrRefused) {
+					assert.ErrorContains(t, err, `"title" has length 12; its MaxLength is 5`)
+				}
 			})
 		}
 		calls.Wait()

@@ -60,7 +60,7 @@ func TestTenants(t *testing.T) {
 	}
 	for _, bad := range []string{"", ".a", "_all", "-a", "+a", "a,b", "a*", "a b", "a/b", `a\b`, "a:b", "<a>", "a#", "a?", "a\n", "a\xff", strings.Repeat("a", 250)} {
 		_, err := event.NormalizeTenant(bad)
-		assert.ErrorContains(t, err, "tenant id", "%q", bad)
+		require.ErrorContains(t, err, "tenant id", "%q", bad)
 	}
 	assert.Equal(t, "a%252f%2B%40%2E_audit", event.TenantFileName("a%2f+@."))
 	long := strings.Repeat("é", 120)

@@ -14,7 +14,8 @@ import (
 // LineStart opens every line, and cannot occur inside one.
 const LineStart = `{"v":`
 
-const lineVersion = 1
+// LineVersion is the version of the format that this release writes.
+const LineVersion = 1
 
 // ErrLineVersion marks a line that a later release wrote.
 var ErrLineVersion = errors.New("the line has a format version that this release does not know")
@@ -44,7 +45,7 @@ func AppendForeignLine(buf []byte, tenant, id string, source []byte) []byte {
 }
 
 func appendLineStart(buf []byte, tenant string) []byte {
-	buf = strconv.AppendInt(append(buf, LineStart...), lineVersion, 10)
+	buf = strconv.AppendInt(append(buf, LineStart...), LineVersion, 10)
 	return AppendString(append(buf, `,"tenant":`...), tenant)
 }
 
@@ -58,11 +59,11 @@ func ParseLine(data []byte) (Line, error) {
 		Source  jsontext.Value `json:"_source"`
 	}
 	err := json.Unmarshal(data, &fields, LenientJSON...)
-	if fields.Version > lineVersion {
+	if fields.Version > LineVersion {
 		return Line{}, fmt.Errorf("%w: %d", ErrLineVersion, fields.Version)
 	}
 	id, ok := ParseID(fields.ID)
-	if err != nil || !ok || fields.Version != lineVersion || fields.Tenant == "" || fields.Source.Kind() != jsontext.KindBeginObject {
+	if err != nil || !ok || fields.Version != LineVersion || fields.Tenant == "" || fields.Source.Kind() != jsontext.KindBeginObject {
 		return Line{}, errors.New("the line is cut short or damaged")
 	}
 	line := Line{Document: Document{Tenant: fields.Tenant, ID: id, Source: fields.Source}}

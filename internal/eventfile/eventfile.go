@@ -31,7 +31,8 @@ type Item struct {
 func Read(r io.Reader) iter.Seq[Item] {
 	return func(yield func(Item) bool) {
 		in := &input{source: bufio.NewReader(textenc.NewReader(r)), line: 1}
-		for readValues(in, yield) && in.skipToObject() {
+		for more := true; more; {
+			more = readValues(in, yield) && in.skipToObject()
 		}
 	}
 }
@@ -78,19 +79,20 @@ func decode(value []byte) (event.Event, error) {
 		return wsapi.Decode(value)
 	}
 	var line struct {
-		Version int            `json:"v"`
+		Version jsontext.Value `json:"v"`
 		Tenant  string         `json:"tenant"`
 		ID      string         `json:"_id"`
 		Source  jsontext.Value `json:"_source"`
 	}
-	if json.Unmarshal(value, &line, event.LenientJSON...) != nil || line.Version == 0 || line.Source == nil {
+	if json.Unmarshal(value, &line, event.LenientJSON...) != nil || line.Version == nil || line.Source == nil {
 		return wsapi.Decode(value)
 	}
 	doc := event.Document{Tenant: line.Tenant, Source: line.Source}
+	if version, _ := event.WholeNumber(strings.Trim(string(line.Version), `"`)); version != event.LineVersion {
+		return event.Event{}, event.ErrLineVersion
+	}
 	var ours bool
-	if _, err := event.ParseLine(value); errors.Is(err, event.ErrLineVersion) {
-		return event.Event{}, err
-	} else if doc.ID, ours = event.ParseID(line.ID); ours && !doc.Intact() {
+	if doc.ID, ours = event.ParseID(line.ID); ours && !doc.Intact() {
 		return event.Event{}, errors.New("the event does not match its _id: it was edited or damaged")
 	}
 	return doc.Event()

@@ -112,14 +112,15 @@ func EachLine(r io.Reader, visit func(line []byte) bool) error {
 			long = append(long, line...)
 			continue
 		}
-		if err != nil && !errors.Is(err, io.EOF) {
+		last := errors.Is(err, io.EOF)
+		if err != nil && !last {
 			return err
 		}
 		if len(long) > 0 {
 			line = append(long, line...)
 			long = line[:0]
 		}
-		if (len(line) > 0 && !visit(line)) || err != nil {
+		if (len(line) > 0 && !visit(line)) || last {
 			return nil
 		}
 	}

@@ -125,7 +125,7 @@ func TestFormat1Opens(t *testing.T) {
 func TestNothingIsSignedOverAnAlteredLedger(t *testing.T) {
 	for cause, edit := range map[string]func([]byte) []byte{
 		"rewritten":          func(data []byte) []byte { return bytes.Replace(data, []byte("acme "), []byte("acmf "), 1) },
-		"cut or rolled back": func(data []byte) []byte { return data[:bytes.Index(data, []byte("acme "))] },
+		"cut or rolled back": func(data []byte) []byte { return bytes.Split(data, []byte("acme "))[0] },
 	} {
 		f := newFixture(t)
 		f.write(0, 3)

@@ -157,10 +157,11 @@ func (s *Spool) setAside(b *backlog, tenant string, c *chunk, results []dest.Res
 	}
 	for i, result := range results {
 		line := &c.lines[i]
-		if result.Status == dest.Rejected {
+		switch result.Status {
+		case dest.Rejected:
 			s.log.Error("A held event was rejected, and is kept for replay", "tenant", line.Tenant, "id", line.ID.String(), "error_type", result.Failure.Kind)
 			entries = append(entries, DocumentEntry(line.Document, result.Failure))
-		} else if result.Status == dest.Undecided {
+		case dest.Undecided:
 			again, count, oldest = line.Append(again), count+1, earlier(oldest, line.HeldAt)
 		}
 	}

@@ -108,6 +108,6 @@ func unprivileged(dir string) (*syscall.Credential, error) {
 	uid, _ := strconv.ParseUint(nobody.Uid, 10, 32)
 	gid, _ := strconv.ParseUint(nobody.Gid, 10, 32)
 	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
-		return errors.Join(err, os.Lchown(path, int(uid), int(gid)))
+		return errors.Join(err, os.Lchown(path, int(uid), int(gid))) //nolint:gosec // The folder is new, and ours alone.
 	})
 }

@@ -11,7 +11,8 @@ import (
 // boundaries, in lower case, without spaces and punctuation.
 func words(text string) []string {
 	var all []string
-	for word, state := "", -1; text != ""; {
+	for state := -1; text != ""; {
+		var word string
 		word, text, state = uniseg.FirstWordInString(text, state)
 		if strings.ContainsFunc(word, func(r rune) bool { return unicode.In(r, unicode.Letter, unicode.Digit, unicode.So) }) {
 			all = append(all, strings.ToLower(word))

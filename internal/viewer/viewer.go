@@ -119,7 +119,7 @@ func (v *viewer) moveTokenToCookie(w http.ResponseWriter, r *http.Request, tenan
 	})
 	query.Del(tokenName)
 	_, page, _ := strings.Cut(r.Pattern, "{tenant}")
-	http.Redirect(w, r, address(tenant, page, query), http.StatusSeeOther)
+	http.Redirect(w, r, address(tenant, page, query), http.StatusSeeOther) //nolint:gosec // It is always under /t/.
 	return nil
 }
 

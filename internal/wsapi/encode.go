@@ -36,9 +36,10 @@ func Append(buf []byte, e *event.Event) []byte {
 		}
 		buf = event.AppendString(append(buf, `{"paramName":`...), p.Name)
 		buf = event.AppendString(append(buf, `,"paramType":`...), p.Type.Declared())
-		if p.Type == event.Keyword {
+		switch p.Type {
+		case event.Keyword:
 			buf = append(buf, `,"paramIndexingHint":"keyword"`...)
-		} else if p.Type == event.Text {
+		case event.Text:
 			buf = append(buf, `,"paramIndexingHint":"fulltext"`...)
 		}
 		buf = append(event.AppendString(append(buf, `,"paramValue":`...), p.Format()), '}')
