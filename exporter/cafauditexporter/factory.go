@@ -44,15 +44,17 @@ func defaultClientConfig() confighttp.ClientConfig {
 
 func createLogs(ctx context.Context, settings exporter.Settings, cfg component.Config) (exporter.Logs, error) {
 	config := cfg.(*Config)
-	if config.SendingQueue.HasValue() {
-		settings.Logger.Warn("sending_queue acknowledges events before they are stored, and can lose them; remove it and use the spool")
-	}
 	e := &auditExporter{config: config, settings: settings}
-	return exporterhelper.NewLogs(ctx, settings, cfg, e.consume,
+	options := []exporterhelper.Option{
 		exporterhelper.WithCapabilities(consumer.Capabilities{MutatesData: false}),
 		exporterhelper.WithTimeout(exporterhelper.TimeoutConfig{Timeout: config.Timeout}),
-		exporterhelper.WithQueue(config.SendingQueue),
 		exporterhelper.WithStart(e.start),
 		exporterhelper.WithShutdown(e.shutdown),
-	)
+	}
+	// Told of a queue that is off, the helper would advise turning it on with every failure.
+	if config.SendingQueue.HasValue() {
+		settings.Logger.Warn("sending_queue acknowledges events before they are stored, and can lose them; remove it and use the spool")
+		options = append(options, exporterhelper.WithQueue(config.SendingQueue))
+	}
+	return exporterhelper.NewLogs(ctx, settings, cfg, e.consume, options...)
 }

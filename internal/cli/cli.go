@@ -6,7 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"runtime/debug"
+	"syscall"
 
 	"github.com/spf13/cobra"
 )
@@ -45,8 +48,14 @@ func job(run func(cmd *cobra.Command, args []string) error) func(*cobra.Command,
 	}
 }
 
-// Run runs a command line and returns its exit code.
-func Run(ctx context.Context, version string, args []string, in io.Reader, out, errOut io.Writer) int {
+// Main runs the process's command line and returns its exit code.
+func Main(version string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	return execute(ctx, version, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
+}
+
+func execute(ctx context.Context, version string, args []string, in io.Reader, out, errOut io.Writer) int {
 	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
 		version = info.Main.Version
 	}

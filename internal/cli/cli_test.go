@@ -25,7 +25,7 @@ func inScratch(t *testing.T) {
 func run(t *testing.T, input, line string) (code int, out, errOut string) {
 	t.Helper()
 	var stdout, stderr strings.Builder
-	code = Run(t.Context(), "1.2.3", strings.Fields(line), strings.NewReader(input), &stdout, &stderr)
+	code = execute(t.Context(), "1.2.3", strings.Fields(line), strings.NewReader(input), &stdout, &stderr)
 	return code, stdout.String(), stderr.String()
 }
 

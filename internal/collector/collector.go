@@ -45,13 +45,14 @@ func newCollector(options *Options, version string) (*otelcol.Collector, error) 
 		return nil, err
 	}
 	return otelcol.NewCollector(otelcol.CollectorSettings{
-		Factories:              factories,
-		BuildInfo:              component.BuildInfo{Command: "cafaudit", Description: "cafaudit", Version: version},
-		ConfigProviderSettings: otelcol.ConfigProviderSettings{ResolverSettings: resolver},
+		Factories:               factories,
+		DisableGracefulShutdown: true, // Signals reach us through the context.
+		BuildInfo:               component.BuildInfo{Command: "cafaudit", Description: "cafaudit", Version: version},
+		ConfigProviderSettings:  otelcol.ConfigProviderSettings{ResolverSettings: resolver},
 	})
 }
 
-// Run serves until ctx ends or a signal comes.
+// Run serves until ctx ends, and then answers the requests in flight.
 func Run(ctx context.Context, options *Options, version string) error {
 	collector, err := newCollector(options, version)
 	if err != nil {
@@ -61,7 +62,8 @@ func Run(ctx context.Context, options *Options, version string) error {
 	// a second. These bytes are never touched, and so take no memory, but they space that out.
 	ballast := make([]byte, ballastBytes)
 	defer runtime.KeepAlive(ballast)
-	return collector.Run(plogcodec.WithDirect(ctx, func(receiverID string) bool { return options.direct[receiverID] }))
+	defer context.AfterFunc(ctx, collector.Shutdown)()
+	return collector.Run(plogcodec.WithDirect(context.WithoutCancel(ctx), func(receiverID string) bool { return options.direct[receiverID] }))
 }
 
 // Validate checks the configuration, and starts nothing.

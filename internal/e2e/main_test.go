@@ -42,7 +42,7 @@ var (
 
 func TestMain(m *testing.M) {
 	if os.Getenv("CAFAUDIT_TEST_AS_BINARY") != "" {
-		os.Exit(cli.Run(context.Background(), "test", os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+		os.Exit(cli.Main("test"))
 	}
 	code := m.Run()
 	if engine != nil {

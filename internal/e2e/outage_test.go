@@ -77,6 +77,7 @@ func TestWithTheEngineDownAndNoSpoolNobodyIsToldOfSuccess(t *testing.T) {
 	assert.Equal(t, "503 1", fmt.Sprint(reply.Status, " ", reply.Header.Get("Retry-After")))
 	require.ErrorContains(t, c.tryExport(t.Context(), []event.Event{e}), "503")
 	assert.Equal(t, []int{200, 503}, []int{c.health("ALIVE"), c.health("READY")})
+	assert.Contains(t, c.Log.String(), strings.TrimPrefix(p.URL, "http://"), "the log has the cause")
 
 	clients := []*audit.Client{
 		newClient(t, audit.WithEndpoint(c.OTLP.URL)), newClient(t, audit.WithEndpoint(c.GRPC.URL), audit.WithGRPC()),
