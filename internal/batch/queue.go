@@ -62,7 +62,24 @@ func NewQueue(destination dest.Destination, limits Limits) *Queue {
 func (q *Queue) Send(ctx context.Context, docs []event.Document) []dest.Result {
 	c := newCall(ctx, docs)
 	q.add(c, func(int) bool { return true })
+	defer q.withdraw(c)
 	return c.wait()
+}
+
+// withdraw forgets a call that has given up. Otherwise one document that waits
+// for a slow tenant would keep its whole request in memory, request after request.
+func (q *Queue) withdraw(c *call) {
+	if c.ctx.Err() == nil {
+		return
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	swept := map[*lane]bool{}
+	for i := range c.docs {
+		if l := q.lanes[c.docs[i].Tenant]; l != nil && !swept[l] {
+			l.items, swept[l] = slices.DeleteFunc(l.items, func(it item) bool { return it.call == c }), true
+		}
+	}
 }
 
 // Close ends the requests in flight, whose callers get undecided results.
@@ -156,7 +173,7 @@ func (q *Queue) take() []item {
 			}
 			taken++
 		}
-		if taken == 0 {
+		if taken == 0 && len(l.items) > 0 {
 			break
 		}
 		clear(l.items[:taken])

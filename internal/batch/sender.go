@@ -47,7 +47,9 @@ func (s *Sender) send(ctx context.Context, docs []event.Document, mayProbe bool)
 		_, isBlocked := blocked[docs[at].Tenant]
 		return !isBlocked
 	})
+	defer s.shared.withdraw(c)
 	if len(blocked) > 0 {
+		defer s.probes.withdraw(c)
 		s.probes.add(c, func(at int) bool {
 			failure, isBlocked := blocked[docs[at].Tenant]
 			if failure != nil {

@@ -77,7 +77,7 @@ func TestRecordsAreLeftOutOnlyWhereNobodyWouldReadThem(t *testing.T) {
 }
 
 func TestListenFlags(t *testing.T) {
-	conf := resolve(t, Options{Listen: "::1", GRPC: Off, HTTP: "127.0.0.1:1"})
+	conf := resolve(t, Options{Listen: "::1", GRPC: off, HTTP: "127.0.0.1:1"})
 	assert.Equal(t, map[string]any{
 		"http": map[string]any{"endpoint": "127.0.0.1:1"}, "webservice": map[string]any{"endpoint": "[::1]:8080"},
 	}, conf.Get(receiverKey+"::protocols"))

@@ -27,7 +27,7 @@ type Options struct {
 	Data string
 	// Listen is the host for the protocols that have no address of their own.
 	Listen string
-	// These are addresses, or Off.
+	// These are addresses, or off.
 	GRPC, HTTP, WebService, Metrics string
 	Ledger, LedgerKey               string
 	// Sets are like exporters.caf_audit.timeout=5s, and have the last word.
@@ -37,8 +37,8 @@ type Options struct {
 	direct map[string]bool
 }
 
-// Off in place of an address opens no port.
-const Off = "off"
+// off in place of an address opens no port.
+const off = "off"
 
 const builtinPrefix = "builtin:"
 

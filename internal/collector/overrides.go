@@ -90,7 +90,7 @@ func (o *overrides) applyOptions(options *Options) {
 func (o *overrides) listen(protocol, address, host, defaultPort string) {
 	key := receiverKey + "::protocols::" + protocol
 	switch {
-	case address == Off:
+	case address == off:
 		o.conf.Delete(key)
 	case address != "" && o.has(receiverKey, "--"+protocol):
 		set(o, key+"::endpoint", address)
@@ -109,7 +109,7 @@ func (o *overrides) serveMetrics(address string) {
 	host, portText, _ := net.SplitHostPort(address)
 	switch port, err := strconv.Atoi(portText); {
 	case address == "":
-	case address == Off:
+	case address == off:
 		set(o, key+"level", "none")
 	case err != nil:
 		o.fail(fmt.Errorf("--metrics is %q; give host:port, or off", address))
