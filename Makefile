@@ -3,7 +3,9 @@ ENGINE ?= elasticsearch
 export ENGINE
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# One way to compile for all but the race detector, so that the targets share a cache.
+STATIC := CGO_ENABLED=0 GOFLAGS='$(GOFLAGS) -trimpath'
+BUILD := $(STATIC) go build -ldflags '-s -w -X main.version=$(VERSION)'
 TOOL := go tool -modfile=tools/go.mod
 LINTER := bin/golangci-lint-v2.15.0
 FUZZTIME ?= 1m
@@ -21,23 +23,23 @@ test: ## All tests, with the race detector and a real engine
 	@scripts/test.sh
 
 chaos: ## 200,000 events through kills and outages; CHAOS_SEED picks other ones
-	CHAOS_EVENTS=$${CHAOS_EVENTS:-200000} CHAOS_KILLS=$${CHAOS_KILLS:-30} go test -count=1 -timeout 30m -v -run '^TestChaos$$' ./internal/e2e
+	CHAOS_EVENTS=$${CHAOS_EVENTS:-200000} CHAOS_KILLS=$${CHAOS_KILLS:-30} $(STATIC) go test -count=1 -timeout 30m -v -run '^TestChaos$$' ./internal/e2e
 
 test-kafka: ## 50,000 events through a real broker
-	go test -count=1 -timeout 30m -v -tags kafka -run '^TestKafka' ./internal/e2e
+	$(STATIC) go test -count=1 -timeout 30m -v -tags kafka -run '^TestKafka' ./internal/e2e
 
 test-install: ## The four ways to install, outside the checkout
 	scripts/test-install.sh
 
 fuzz: ## Every fuzz test, for FUZZTIME each
-	scripts/fuzz.sh $(FUZZTIME)
+	$(STATIC) scripts/fuzz.sh $(FUZZTIME)
 
 bench: build ## The table in docs/performance.md; BENCH passes flags
-	cd bench && CGO_ENABLED=0 go build -trimpath -o ../bin/bench . && ../bin/bench -binary ../bin/cafaudit $(BENCH)
+	cd bench && $(STATIC) go build -o ../bin/bench . && ../bin/bench -binary ../bin/cafaudit $(BENCH)
 
 lint: $(LINTER) ## go vet and golangci-lint, on tests too
-	go vet -tags kafka ./... && $(LINTER) run
-	cd bench && go vet ./... && ../$(LINTER) run
+	$(STATIC) go vet -tags kafka ./... && $(STATIC) $(LINTER) run
+	cd bench && $(STATIC) go vet ./... && $(STATIC) ../$(LINTER) run
 
 $(LINTER):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
@@ -47,7 +49,7 @@ generate: ## The components' metadata and the example's client
 	go generate ./...
 
 collector: ## bin/collector/otelcol-cafaudit, from builder-config.yaml
-	mkdir -p bin && CGO_ENABLED=0 $(TOOL) builder --config builder-config.yaml
+	mkdir -p bin && $(STATIC) $(TOOL) builder --config builder-config.yaml
 
 dist: ## Archives for Linux, macOS and Windows, in dist/
 	scripts/dist.sh $(VERSION)

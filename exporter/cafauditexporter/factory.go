@@ -22,7 +22,10 @@ func NewFactory() exporter.Factory {
 }
 
 func createDefaultConfig() component.Config {
-	limits := batch.DefaultLimits
+	limits, queue := batch.DefaultLimits, exporterhelper.NewDefaultQueueConfig()
+	if merging := queue.Batch.Get(); merging != nil { // A feature gate has turned it on, but we batch by load.
+		queue.Batch = configoptional.Default(*merging)
+	}
 	return &Config{
 		Elasticsearch: configoptional.Default(ElasticsearchConfig{ClientConfig: defaultClientConfig()}),
 		WebService:    configoptional.Default(WebServiceConfig{ClientConfig: defaultClientConfig()}),
@@ -31,7 +34,7 @@ func createDefaultConfig() component.Config {
 		Ledger:        configoptional.Default(LedgerConfig{}),
 		Bulk:          BulkConfig{MaxInFlight: limits.InFlight, MaxEvents: limits.Events, MaxSizeMiB: limits.Bytes >> 20},
 		Timeout:       8 * time.Second, // SDKs give up after ten, and should get their answer from the spool before.
-		SendingQueue:  configoptional.Default(exporterhelper.NewDefaultQueueConfig()),
+		SendingQueue:  configoptional.Default(queue),
 	}
 }
 

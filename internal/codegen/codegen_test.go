@@ -38,7 +38,9 @@ func TestAnyNamesCompile(t *testing.T) {
 
 	path := filepath.Join(t.TempDir(), "events.go")
 	require.NoError(t, os.WriteFile(path, source, 0o600))
-	output, err := exec.CommandContext(t.Context(), "go", "vet", path).CombinedOutput()
+	build := exec.CommandContext(t.Context(), "go", "build", "-trimpath", path)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0") // As make builds, whose cache it then shares.
+	output, err := build.CombinedOutput()
 	assert.NoError(t, err, "%s", output)
 }
 

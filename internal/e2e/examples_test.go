@@ -27,7 +27,7 @@ func TestTheExamplesInThreeLanguages(t *testing.T) {
 		return mustRun(t, c.Env, append([]string{"search", "--tenant", "00000001"}, filters...)...)
 	}
 	t.Run("Go", func(t *testing.T) {
-		example(t, "go", "run", "./docstore")
+		example(t, "env", "CGO_ENABLED=0", "go", "run", "-trimpath", "./docstore")
 		assert.Contains(t, found("--type", "deleteDocument"), `"authorisedBy_CAKyw":"JoesphBloggins@yourcompany.com","docId_CALng":123456}`)
 	})
 	t.Run("Java", func(t *testing.T) {

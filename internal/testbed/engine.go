@@ -149,7 +149,7 @@ func (e *Engine) Start(ctx context.Context) (err error) {
 // Close ends the node and removes its data.
 func (e *Engine) Close() {
 	if e.Process != nil {
-		e.Kill()
+		e.Stop()
 	}
 	_ = os.RemoveAll(e.dir) // It is in the temporary folder anyway.
 }
