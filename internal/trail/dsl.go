@@ -124,7 +124,8 @@ func (c *condition) clause() clause {
 	case t.IsReal():
 		b = bounds{AtLeast: jsontext.Value(c.least.Format()), AtMost: jsontext.Value(c.most.Format())}
 	case t == event.Date:
-		b.Format = "epoch_millis"
+		// Not lte, for which OpenSearch rounds a time before 1970 the wrong way.
+		b = bounds{AtLeast: b.AtLeast, Below: number(c.most.Whole + 1), Format: "epoch_millis"}
 	}
 	return clause{Range: map[string]bounds{c.least.Field(): b}}
 }
