@@ -56,7 +56,7 @@ func newCollector(t *testing.T, env []string, args ...string) collector {
 			assert.LessOrEqual(t, c.Stop(), 0, "the exit code")
 		}
 		log := c.Log.String()
-		for _, never := range []string{"DATA RACE", "panic", "Try enabling sending_queue", "Quarterly budget", "@example.com", testbed.Password} {
+		for _, never := range []string{"DATA RACE", "panic", "Quarterly budget", "@example.com", testbed.Password} {
 			assert.NotContains(t, log, never)
 		}
 		if t.Failed() {

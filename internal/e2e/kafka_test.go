@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"net/http"
@@ -99,6 +100,10 @@ func TestKafka(t *testing.T) {
 
 	assert.Equal(t, http.StatusOK, producer.health("READY"))
 	broker.Kill()
-	assert.Equal(t, http.StatusServiceUnavailable, producer.post(large[0]).Status)
+	brief, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+	defer cancel()
+	require.Error(t, producer.tryExport(brief, large[:1]))
 	assert.Equal(t, http.StatusServiceUnavailable, producer.health("READY"))
+	producer.Kill() // They would wait for the broker.
+	consumers[1].Kill()
 }

@@ -78,6 +78,7 @@ func TestWithTheEngineDownAndNoSpoolNobodyIsToldOfSuccess(t *testing.T) {
 	require.ErrorContains(t, c.tryExport(t.Context(), []event.Event{e}), "503")
 	assert.Equal(t, []int{200, 503}, []int{c.health("ALIVE"), c.health("READY")})
 	assert.Contains(t, c.Log.String(), strings.TrimPrefix(p.URL, "http://"), "the log has the cause")
+	assert.NotContains(t, c.Log.String(), "sending_queue", "and no bad advice")
 
 	clients := []*audit.Client{
 		newClient(t, audit.WithEndpoint(c.OTLP.URL)), newClient(t, audit.WithEndpoint(c.GRPC.URL), audit.WithGRPC()),

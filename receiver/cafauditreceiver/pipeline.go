@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 	"sync"
-	"time"
 
 	"go.opentelemetry.io/collector/consumer"
 	"go.opentelemetry.io/collector/consumer/consumererror"
@@ -17,12 +16,6 @@ import (
 	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
 )
 
-const (
-	// probeLife spares the store from unauthenticated health checks in a loop.
-	probeLife    = 250 * time.Millisecond
-	probeTimeout = 3 * time.Second
-)
-
 // pipeline passes records on, and turns what comes back into an answer per event.
 type pipeline struct {
 	next   consumer.Logs
@@ -30,9 +23,8 @@ type pipeline struct {
 	// direct is set if only our exporter follows, which takes the events and reads no record.
 	direct bool
 
-	probing  sync.Mutex
-	probedAt time.Time
-	unready  *refusal
+	probing sync.Mutex
+	latest  *probe
 }
 
 // passEvents is pass for events that came without records.
@@ -114,24 +106,4 @@ func (p *pipeline) keep(ctx context.Context, marked plog.Logs) {
 	if marked.LogRecordCount() > 0 {
 		_ = p.next.ConsumeLogs(plogcodec.WithTold(ctx), marked)
 	}
-}
-
-// probe asks whether an event would be acknowledged now.
-func (p *pipeline) probe(ctx context.Context) *refusal {
-	p.probing.Lock()
-	defer p.probing.Unlock()
-	if time.Since(p.probedAt) < probeLife {
-		return p.unready
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), probeTimeout)
-	defer cancel()
-	// A resource without records, since some exporters answer a wholly empty request without a look at their far side.
-	logs := plog.NewLogs()
-	logs.ResourceLogs().AppendEmpty()
-	p.unready = nil
-	if err := p.next.ConsumeLogs(plogcodec.WithProbe(ctx), logs); err != nil {
-		p.unready = unavailable(err.Error())
-	}
-	p.probedAt = time.Now()
-	return p.unready
 }

@@ -1,0 +1,66 @@
+package cafauditreceiver
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/cafaudit-go/cafaudit/internal/plogcodec"
+)
+
+const (
+	// probeLife spares the store from unauthenticated health checks in a loop.
+	probeLife    = 250 * time.Millisecond
+	probeTimeout = 3 * time.Second
+)
+
+// probe is one question to the pipeline, which all who ask meanwhile share.
+type probe struct {
+	deadline time.Time
+	done     chan struct{}
+	// These are set before done is closed.
+	err        error
+	answeredAt time.Time
+}
+
+func (p *probe) stale() bool {
+	select {
+	case <-p.done:
+		return time.Since(p.answeredAt) >= probeLife
+	default:
+		return false
+	}
+}
+
+// probe asks whether an event would be acknowledged now. It keeps its own
+// deadline, since the Kafka exporter can outwait one while its broker is down.
+func (p *pipeline) probe(ctx context.Context) *refusal {
+	p.probing.Lock()
+	if p.latest == nil || p.latest.stale() {
+		p.latest = &probe{deadline: time.Now().Add(probeTimeout), done: make(chan struct{})}
+		go p.ask(context.WithoutCancel(ctx), p.latest)
+	}
+	latest := p.latest
+	p.probing.Unlock()
+	select {
+	case <-latest.done:
+		if latest.err != nil {
+			return unavailable(latest.err.Error())
+		}
+		return nil
+	case <-time.After(time.Until(latest.deadline)):
+		return unavailable("the pipeline does not answer")
+	}
+}
+
+func (p *pipeline) ask(ctx context.Context, question *probe) {
+	defer close(question.done)
+	ctx, cancel := context.WithDeadline(ctx, question.deadline)
+	defer cancel()
+	// A resource without records, since some exporters answer a wholly empty request without a look at their far side.
+	logs := plog.NewLogs()
+	logs.ResourceLogs().AppendEmpty()
+	question.err = p.next.ConsumeLogs(plogcodec.WithProbe(ctx), logs)
+	question.answeredAt = time.Now()
+}
