@@ -105,9 +105,15 @@ func (c collector) tryExport(ctx context.Context, events []event.Event) error {
 	return err
 }
 
+// export retries as an SDK would: on a busy machine the engine can be too slow to add a field.
 func (c collector) export(events ...event.Event) {
 	c.t.Helper()
-	require.NoError(c.t, c.tryExport(c.t.Context(), events))
+	err := c.tryExport(c.t.Context(), events)
+	for retries := 10; retries > 0 && err != nil && strings.Contains(err.Error(), ": 503: "); retries-- {
+		time.Sleep(time.Second)
+		err = c.tryExport(c.t.Context(), events)
+	}
+	require.NoError(c.t, err)
 }
 
 func (c collector) health(kind string) int {
